@@ -1,0 +1,143 @@
+"""What the control loop knows of a plant, whatever hardware is behind it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Protocol, Self
+
+from ..model import RigError
+from .rig import Rig
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """One look at the rig, in absolute units, with temperatures in degC.
+
+    Attributes
+    ----------
+    values
+        Every sensor, and the actuator if it can be read back, by name.
+    broken
+        The sensors that the device reports as broken. Their values are NaN; a NaN
+        that is not listed here came from the device as a number.
+    command
+        Where the actuator is being told to be, if its position is measured and that is known.
+    watchdog_expired
+        Whether the device reports that its watchdog has acted since this run's first heartbeat.
+    """
+
+    values: dict[str, float]
+    broken: frozenset[str] = frozenset()
+    command: float | None = None
+    watchdog_expired: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Applied:
+    """What a write did.
+
+    Attributes
+    ----------
+    value
+        The input that acts on the plant, after limits and the register's rounding.
+    limited
+        Whether a limit of the input or of the actuator changed it. Rounding does not count.
+    """
+
+    value: float
+    limited: bool = False
+
+
+@dataclass(frozen=True)
+class EndState:
+    """How the rig was left.
+
+    Attributes
+    ----------
+    safe
+        Whether the aim was the safe state, rather than the operating point.
+    confirmed
+        Whether reading back showed that the aim was reached.
+    detail
+        What was read back, or why that failed, in plain words.
+    """
+
+    safe: bool
+    confirmed: bool
+    detail: str
+
+
+class LinkError(RigError):
+    """A device gave no usable answer in time. The next call reconnects if need be.
+
+    Attributes
+    ----------
+    partial
+        After a failed read, what the devices that did answer reported.
+    """
+
+    def __init__(self, message: str, partial: Reading | None = None) -> None:
+        super().__init__(message)
+        self.partial = partial
+
+
+class OnboardController(Protocol):
+    """The device's own state feedback, u = -K [x; z] + feedforward r, in increments.
+
+    Gains are named as in ``rig.onboard.gains``: by sensor, ``"integral"`` and
+    ``"feedforward"``. Every method may raise `LinkError`.
+    """
+
+    def read_gains(self) -> dict[str, float]:
+        """Return the gains that the registers hold."""
+
+    def write_gains(self, gains: Mapping[str, float]) -> None:
+        """Write all gains, those left out as zero, without reading back."""
+
+    def is_enabled(self) -> bool:
+        """Return whether this controller drives the plant."""
+
+    def enable(self, setpoint: float) -> None:
+        """Hand the plant to this controller, with an absolute set-point for the output."""
+
+
+class Plant(Protocol):
+    """An open rig, held by this process alone until it is closed.
+
+    Opening and reading write nothing. Once `write` has been called, closing the plant
+    puts it in the safe state, unless `finish` or `make_safe` has ended the run already.
+    """
+
+    @property
+    def rig(self) -> Rig:
+        """The description that this plant was opened from."""
+
+    @property
+    def onboard(self) -> OnboardController | None:
+        """The device's own controller, if the rig file describes one."""
+
+    def read(self) -> Reading:
+        """Read every sensor and the actuator. Raises `LinkError`."""
+
+    def read_input(self) -> float:
+        """Return the input that would keep the actuator where it is. Raises `LinkError`."""
+
+    def write(self, value: float) -> Applied:
+        """Drive the rig's input; call it once a sample, after `read`. Raises `LinkError`."""
+
+    def heartbeat(self) -> None:
+        """Feed the device's watchdog, if there is one. Raises `LinkError`."""
+
+    def make_safe(self) -> EndState:
+        """Write the safe state and confirm it by reading back. Never raises."""
+
+    def finish(self) -> EndState:
+        """End normally as the rig file says, or in the safe state if that fails. Never raises."""
+
+    def close(self) -> None:
+        """Release the rig."""
+
+    def __enter__(self) -> Self: ...
+
+    def __exit__(self, *exception: object) -> None: ...
