@@ -1,0 +1,1 @@
+"""What faces people: the command line, the console, plots and reports."""

@@ -1,0 +1,94 @@
+"""The ``heatlab`` command: its subcommands, and how errors become exit statuses."""
+
+import importlib.util
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+from .options import example
+
+# The modules of commands/, under the heading that the help lists them by.
+_COMMANDS = {
+    "Start here": ("demo", "console", "init"),
+    "On the rig": ("twin", "check", "run", "deploy"),
+    "Models and loops": ("identify", "spectrum", "margins", "chart", "simulate"),
+    "Results": ("report", "export"),
+}
+_TESTS = ("test_step", "test_relay", "test_multisine")
+_DESIGNS = ("design_gains", "design_imc", "design_pid", "design_distributed")
+
+
+def build() -> typer.Typer:
+    app = _group(
+        "Test a delay-dominated plant, identify it, design its controller and run it.\n\n"
+        "Exit status: 0 done, 2 bad input, 3 refused as unsafe or infeasible, "
+        "4 the rig faulted or a limit tripped.",
+        "heatlab demo",
+    )
+    app.callback()(_options)
+    for heading, modules in _COMMANDS.items():
+        first = len(app.registered_commands)
+        _register(app, modules)
+        for command in app.registered_commands[first:]:
+            command.rich_help_panel = heading
+    tests = _group("Run an experiment on a rig.", "heatlab test relay rig.toml -o relay.run")
+    app.add_typer(_register(tests, _TESTS), name="test", rich_help_panel="On the rig")
+    designs = _group(
+        "Design a controller for a model.",
+        "heatlab design optimize heating-plant --integral -o controller.toml",
+    )
+    app.add_typer(_register(designs, _DESIGNS), name="design", rich_help_panel="Models and loops")
+    return app
+
+
+def _group(summary: str, sample: str) -> typer.Typer:
+    return typer.Typer(
+        help=summary,
+        epilog=example(sample),
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["--help", "-h"]},
+    )
+
+
+def _register(app: typer.Typer, modules: Sequence[str]) -> typer.Typer:
+    for module in modules:
+        if importlib.util.find_spec(f".commands.{module}", __package__):
+            importlib.import_module(f".commands.{module}", __package__).register(app)
+    return app
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"heatlab {__version__}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version."),
+    ] = False,
+) -> None:
+    pass
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command line; ends by raising SystemExit."""
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    try:
+        build()(words, prog_name="heatlab")
+    except Exception as error:
+        from ..model.errors import HeatlabError
+        from .terminal import complain, print_json
+
+        if not isinstance(error, HeatlabError):
+            raise
+        complain(str(error))
+        if "--json" in words:
+            print_json({"error": str(error), "exit_status": error.exit_status})
+        raise SystemExit(error.exit_status) from None

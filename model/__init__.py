@@ -1,0 +1,60 @@
+"""Values and their files: delay systems, controllers, time series and runs."""
+
+from .controller import IMC, PID, Controller, StateFeedback
+from .controller_file import load_controller, save_controller
+from .convert import SystemLike, as_model, as_system, characteristic_matrix
+from .errors import HeatlabError, InputError, LimitError, RefusedError, RigError
+from .law import SETPOINT, Experiment, ExperimentStatus, FeedbackLaw, Law
+from .model import Model
+from .model_file import builtin_models, load_model, save_model
+from .operating_point import OperatingPoint
+from .quasimatrix import QuasiMatrix
+from .quasipolynomial import QuasiPolynomial
+from .run import Event, Run, RunHeader
+from .run_file import RunWriter, load_run
+from .series import TimeSeries, write_csv
+from .system import DelaySystem
+from .transfer import TransferFunction, exp, s
+from .uncertainty import Uncertainty
+
+__all__ = [
+    "IMC",
+    "PID",
+    "SETPOINT",
+    "Controller",
+    "DelaySystem",
+    "Event",
+    "Experiment",
+    "ExperimentStatus",
+    "FeedbackLaw",
+    "HeatlabError",
+    "InputError",
+    "Law",
+    "LimitError",
+    "Model",
+    "OperatingPoint",
+    "QuasiMatrix",
+    "QuasiPolynomial",
+    "RefusedError",
+    "RigError",
+    "Run",
+    "RunHeader",
+    "RunWriter",
+    "StateFeedback",
+    "SystemLike",
+    "TimeSeries",
+    "TransferFunction",
+    "Uncertainty",
+    "as_model",
+    "as_system",
+    "builtin_models",
+    "characteristic_matrix",
+    "exp",
+    "load_controller",
+    "load_model",
+    "load_run",
+    "s",
+    "save_controller",
+    "save_model",
+    "write_csv",
+]
