@@ -1,0 +1,129 @@
+"""The choice of the integrator's cell, from an estimate of the error made before solving."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from ..model import LimitError
+from ..model.arrays import ComplexArray, FloatArray
+from .flow import perron_root
+from .legendre import ORDER
+from .lumped import LumpedSystem, Terms
+
+#: The most samples in one simulation.
+MAX_STEPS = 2_000_000
+
+#: The most numbers in the integrator's record: 320 MB.
+MAX_RECORD = 40_000_000
+
+# A sine of omega * cell radians is stored with a relative error of (omega * cell / _CUTOFF)^ORDER.
+_CUTOFF = 9.3
+# The error in a step response for a unit error gain, measured on first-order systems.
+_ERROR_PER_GAIN = 0.3
+# When the tolerance would take more cells than the caller's budget, settle for this.
+_COARSE_TOLERANCE = 1e-3
+
+
+def require_steps(count: float) -> None:
+    """Refuse a simulation of more than `MAX_STEPS` samples."""
+    if count > MAX_STEPS:
+        raise LimitError(
+            f"this takes {count:.3g} simulated steps, and the limit is {MAX_STEPS:,}; "
+            "shorten the duration or lengthen the step"
+        )
+
+
+def choose_cell(
+    system: LumpedSystem,
+    spacing: float,
+    horizon: float,
+    *,
+    tolerance: float,
+    longest: float,
+    budget: float,
+    align: bool,
+) -> float:
+    """Choose the cell, in seconds, as a whole multiple or a whole part of `spacing`.
+
+    Parameters
+    ----------
+    spacing, horizon : float
+        The time between samples, and the time over which the response matters.
+    tolerance : float
+        The error aimed at, relative to the size of each state's step response.
+    longest : float
+        An upper bound on the cell.
+    budget : float
+        The number of cells in `horizon` beyond which speed comes before `tolerance`.
+    align : bool
+        Whether to put the cells' edges on the delays where these have a common measure. That
+        removes the error at corners, but the result is then not smooth in the delays.
+    """
+    frequencies, errors = _error_gains(system, horizon)
+    affordable = min(horizon / budget, _resolving_cell(frequencies, errors, _COARSE_TOLERANCE))
+    cell = min(max(_resolving_cell(frequencies, errors, tolerance), affordable), longest)
+    if align and (measure := _common_measure(system.delays, spacing)) >= cell:
+        total = sum((abs(A) for A in system.A.values()), abs(system.A0))
+        smooth = 0.25 / max(perron_root(total), 64.0 / horizon)
+        return measure / math.ceil(measure / max(cell, smooth))
+    # Powers of two keep the grid still while an optimiser moves the parameters a little.
+    return spacing * 2.0 ** math.floor(math.log2(cell / spacing) + 1e-9)
+
+
+def require_record(system: LumpedSystem, cell: float, span: float) -> None:
+    """Refuse to keep `span` seconds of the system in cells of `cell` seconds, if too many."""
+    per_cell = max(system.size, 1) * (ORDER + 1 if system.A or system.H else 1)
+    if span / cell * per_cell > MAX_RECORD:
+        raise LimitError(
+            f"{span:.4g} s of this model take {span / cell:.3g} internal steps of {cell:.3g} s, "
+            f"and the limit on simulated steps for its size is {MAX_RECORD // per_cell:,}; "
+            "shorten the duration, or check the model for a time constant that is far too short"
+        )
+
+
+def _error_gains(system: LumpedSystem, horizon: float) -> tuple[FloatArray, FloatArray]:
+    """Return, by frequency, the relative error if the stored past lost that frequency.
+
+    With M(s) = s (I - H) - A0 - A, the states are X = M^-1 B, and what reaches them through
+    their own past is at most abs(M^-1) abs(A + s H) abs(X).
+    """
+    if not (system.A or system.H) or not system.B:
+        return np.empty(0), np.empty(0)
+    frequencies = 2.0 ** np.arange(0.0, 30.0, 0.75) / horizon
+    s = 1.0 / horizon + 1j * frequencies
+    delayed = _evaluate(system.A, s) + s[:, None, None] * _evaluate(system.H, s)
+    resolvent = np.linalg.inv(s[:, None, None] * np.eye(system.size) - system.A0 - delayed)
+    states = np.abs(resolvent @ _evaluate(system.B, s))
+    sizes = states.max(axis=0)
+    # States that an input does not reach hold only rounding errors.
+    sizes = np.maximum(sizes, 1e-8 * sizes.max(axis=0) + np.finfo(float).tiny)
+    gains = np.abs(resolvent) @ np.abs(delayed) @ states / sizes
+    return frequencies, _ERROR_PER_GAIN * gains.max(axis=(1, 2))
+
+
+def _evaluate(terms: Terms, s: ComplexArray) -> ComplexArray:
+    if not terms:
+        return np.zeros((len(s), 1, 1), dtype=complex)
+    matrices = np.array(list(terms.values()))
+    weights = np.exp(-np.outer(s, list(terms)))
+    return (weights @ matrices.reshape(len(terms), -1)).reshape(len(s), *matrices.shape[1:])
+
+
+def _resolving_cell(frequencies: FloatArray, errors: FloatArray, tolerance: float) -> float:
+    """Return the longest cell that keeps the error at every frequency within `tolerance`."""
+    matter = errors > tolerance
+    cells = _CUTOFF / frequencies[matter] * (tolerance / errors[matter]) ** (1.0 / ORDER)
+    return float(cells.min(initial=np.inf))
+
+
+def _common_measure(delays: list[float], spacing: float) -> float:
+    """Return the longest time of which `spacing` and all delays are multiples, or zero."""
+    parts = 1
+    for delay in delays:
+        ratio = delay / spacing
+        fraction = Fraction(ratio).limit_denominator(1000)
+        if abs(ratio - fraction) > 1e-13 * ratio:
+            return 0.0
+        parts = math.lcm(parts, fraction.denominator)
+    return spacing / parts
