@@ -1,0 +1,129 @@
+"""From rough guesses to simple roots, each with a proof that it is one."""
+
+from __future__ import annotations
+
+from functools import cache
+
+import numpy as np
+
+from ...model.arrays import ComplexArray, FloatArray
+from .determinant import Determinant
+from .discs import Discs
+
+_ITERATIONS = 9
+_STENCIL = np.array([0.0, 1.0, -1.0])
+_DIFFERENCE_STEP = 1e-5
+_CONVERGED = 1e-5  # the error after such a step is about its cube
+_PROOF_RADIUS = 1e-3
+_PROOF_POINTS = 8
+_CAUCHY_RATIOS = np.array([2.0, 8.0, 64.0, 1000.0])
+
+
+def polish(
+    function: Determinant, guesses: ComplexArray, lengths: FloatArray, reach: float = 1.5
+) -> tuple[Discs, ComplexArray, FloatArray]:
+    """Run Halley's iteration from every guess, and prove the simple roots that it reaches.
+
+    Parameters
+    ----------
+    guesses, lengths
+        Starting points, and the scale on which f varies near each.
+    reach
+        A guess is dropped once it wants a step longer than this many lengths.
+
+    Returns
+    -------
+    Discs, ComplexArray, FloatArray
+        The simple roots; then the points, with their lengths, where the iteration was drawn to
+        something else, such as a multiple root.
+    """
+    z = guesses.astype(complex)
+    done, done_lengths = [], []
+    for _ in range(_ITERATIONS):
+        if not z.size:
+            break
+        step = _halley_step(function, z, lengths)
+        size = np.abs(step) / lengths
+        z = z - step
+        finished = size <= _CONVERGED
+        done.append(z[finished])
+        done_lengths.append(lengths[finished])
+        going = (size < reach) & ~finished
+        z, lengths = z[going], lengths[going]
+    z, lengths = _distinct(z, lengths, 0.1)
+    if not done:
+        return Discs.of(), z, lengths
+    points, scales = _distinct(np.concatenate(done), np.concatenate(done_lengths), 1e-8)
+    discs, proven = _prove_simple(function, points, scales)
+    doubtful = np.concatenate([points[~proven], z])
+    return discs[proven], doubtful, np.concatenate([scales[~proven], lengths])
+
+
+def taylor_on_circles(
+    function: Determinant, centres: ComplexArray, radii: FloatArray, points: int
+) -> tuple[ComplexArray, FloatArray]:
+    """Interpolate f on circles by polynomials in ``u = (s - centre) / radius``.
+
+    Returns
+    -------
+    ComplexArray, FloatArray
+        The coefficients, lowest power first, each row in a scale of its own; and a bound on the
+        difference between f and the polynomial on ``|u| <= 1``, from Cauchy's estimate.
+    """
+    circle, transform, log_factors = _circle(points)
+    samples = function.sample(centres[:, None] + radii[:, None] * circle)
+    coefficients = samples.values @ transform
+    outer = radii[:, None] * _CAUCHY_RATIOS
+    error = function.truncation_error(samples, centres, outer, log_factors)
+    # The last coefficients hold whatever noise the estimate of rounding has missed.
+    error += 2 * function.rounding_error(samples) + 4 * np.abs(coefficients[:, -2:]).sum(axis=1)
+    return coefficients, error
+
+
+@cache
+def _circle(points: int) -> tuple[ComplexArray, ComplexArray, FloatArray]:
+    circle = np.exp(2j * np.pi * np.arange(points) / points)
+    log_factors = np.log(2 / (1 - 1 / _CAUCHY_RATIOS)) - points * np.log(_CAUCHY_RATIOS)
+    return circle, np.fft.fft(np.eye(points)) / points, log_factors
+
+
+def _halley_step(function: Determinant, z: ComplexArray, lengths: FloatArray) -> ComplexArray:
+    h = _DIFFERENCE_STEP * lengths
+    middle, ahead, behind = function.sample(z[:, None] + h[:, None] * _STENCIL).values.T
+    slope, bend = ahead - behind, ahead + behind - 2 * middle
+    step = 2 * h * middle * slope / (slope * slope - 2 * middle * bend)
+    return np.where(middle == 0, 0, step)
+
+
+def _distinct(
+    z: ComplexArray, lengths: FloatArray, grain: float
+) -> tuple[ComplexArray, FloatArray]:
+    """Mirror the points into the upper half-plane, and drop most repeats."""
+    z = z.real + 1j * np.where(np.abs(z.imag) < 1e-7 * lengths, 0.0, np.abs(z.imag))
+    cell = np.exp2(np.floor(np.log2(grain * lengths)))
+    first = np.unique(np.rint(z / cell) * cell, return_index=True)[1]
+    return z[first], lengths[first]
+
+
+def _prove_simple(
+    function: Determinant, z: ComplexArray, lengths: FloatArray
+) -> tuple[Discs, np.typing.NDArray[np.bool_]]:
+    """Take a last Newton step, and apply Rouche's theorem with the linear term of f."""
+    ones = np.ones(len(z), dtype=np.intp)
+    if not z.size:
+        return Discs(z, ones, lengths), ones > 0
+    radii = _PROOF_RADIUS * lengths
+    coefficients, error = taylor_on_circles(function, z, radii, _PROOF_POINTS)
+    moduli = np.abs(coefficients)
+    step = -coefficients[:, 0] / coefficients[:, 1]
+    step = np.where(z.imag == 0, step.real, step)
+    # On |u - step| = rho the linear part has modulus 2 (error + rest), and |u| <= far.
+    rest = 4 * moduli[:, 2:].sum(axis=1) * np.abs(step) ** 2
+    rho = 2 * (error + rest + np.abs(coefficients[:, 0] + coefficients[:, 1] * step)) / moduli[:, 1]
+    far = rho + np.abs(step)
+    proven = (far <= 1) & (moduli[:, 2:].sum(axis=1) * far**2 < moduli[:, 1] * rho / 2)
+    # A long last step leaves digits to gain; the search for clusters takes such points.
+    proven &= rest <= 16 * error
+    centres, radii = z + radii * step, radii * rho
+    proven &= (centres.imag == 0) | (centres.imag > radii)
+    return Discs(centres, ones, radii), proven

@@ -1,0 +1,100 @@
+"""What a spectrum computation returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...model.arrays import ComplexArray
+from .region import Region
+
+
+@dataclass(frozen=True)
+class Root:
+    """A root of the characteristic function, or a cluster that rounding cannot separate.
+
+    Attributes
+    ----------
+    value
+        The root, or the mean of the cluster, in 1/s.
+    multiplicity
+        How many roots lie within `radius` of `value`.
+    radius
+        A bound on their distance from `value`, rounding errors included.
+    """
+
+    value: complex
+    multiplicity: int = 1
+    radius: float = 0.0
+
+
+@dataclass(frozen=True)
+class StrongStability:
+    """What the difference equation ``x(t) = sum H_k x(t - tau_k)`` of a neutral system allows.
+
+    Attributes
+    ----------
+    gamma_0
+        The largest spectral radius of ``sum H_k exp(j theta_k)`` over all angles. It is 0 for a
+        retarded system and infinite for an advanced one.
+    essential_abscissa
+        The real part, in 1/s, that chains of infinitely many roots reach under arbitrarily small
+        changes of the delays. It is -inf for a retarded system and +inf for an advanced one.
+    """
+
+    gamma_0: float
+    essential_abscissa: float
+
+    @property
+    def strongly_stable(self) -> bool:
+        """Whether the root chains stay left of the axis under small changes of the delays."""
+        return self.gamma_0 < 1
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """The roots in a part of the plane, and a verdict on the whole system.
+
+    Attributes
+    ----------
+    roots
+        The roots in `region`, or right of `right_of`; rightmost first.
+    complete
+        Whether `roots` agrees with an independent count by the argument principle.
+    reason
+        Why the list is not complete; empty if it is.
+    abscissa
+        The largest real part of any root of the system, listed or not, in 1/s. For a neutral
+        system it is never less than the essential abscissa. NaN if it could not be found.
+    stable
+        Whether every root is proven to lie left of the imaginary axis, and to stay there under
+        small changes of the delays.
+    count
+        The independent count, with multiplicities; None if it could not be made.
+    region, right_of
+        Where the roots were sought. One of the two is None.
+    method
+        The method that found them.
+    strong_stability
+        The neutral part's gamma_0 and essential abscissa.
+    notes
+        What a reader should know about the verdict, in words.
+    """
+
+    roots: tuple[Root, ...]
+    complete: bool
+    reason: str
+    abscissa: float
+    stable: bool
+    count: int | None = None
+    region: Region | None = None
+    right_of: float | None = None
+    method: str = "auto"
+    strong_stability: StrongStability = StrongStability(0.0, -np.inf)
+    notes: tuple[str, ...] = ()
+
+    @property
+    def values(self) -> ComplexArray:
+        """The roots as an array, each once whatever its multiplicity."""
+        return np.array([root.value for root in self.roots], dtype=complex)

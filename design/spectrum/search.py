@@ -1,0 +1,187 @@
+"""Find the roots in a box: guess, prove, compare with the count, and cut where roots are missing."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...model.arrays import ComplexArray, FloatArray
+from .clusters import resolve_disc
+from .contour import count_in_boxes
+from .determinant import Determinant
+from .discs import Discs
+from .polish import polish
+from .region import Region
+
+_GRID_PHASE = 2.5  # radians that the longest delay turns from one guess to the next
+_EVEN_COLUMNS = 16  # on each side of the imaginary axis; further out they spread
+_CUTS = (0.4873, 0.6311, 0.3119, 0.8713, 0.1291)  # unlike any fraction that a user would type
+_MAX_ROUNDS = 150
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """The discs found, and the boxes, with their counts, that hold roots not among them."""
+
+    discs: Discs
+    unresolved: tuple[tuple[Region, int], ...] = ()
+
+
+@dataclass(frozen=True)
+class _Cell:
+    box: Region
+    count: int
+    failed_cuts: int = 0
+
+
+def find_in_box(
+    function: Determinant, box: Region, count: int | None, hints: ComplexArray
+) -> Findings:
+    """Find the `count` roots of a box that is symmetric or above the real axis.
+
+    `hints` are further guesses, for roots that the delays do not space evenly. Without a count,
+    there is one round of guesses.
+    """
+    discs = Discs.of()
+    hints = hints[box.contains(hints)]
+    if count is None:
+        expected = math.ceil(box.height * function.total_delay) + len(hints) + 1
+        return Findings(_guess_and_prove(function, [_Cell(box, expected)], hints, discs))
+    cells = [_Cell(box, count)] if count else []
+    stuck: list[_Cell] = []
+    for _ in range(_MAX_ROUNDS):
+        if not cells:
+            break
+        fresh = [cell for cell in cells if not cell.failed_cuts]
+        if fresh:
+            discs = _guess_and_prove(function, fresh, hints, discs)
+        hints = hints[:0]
+        cells = [cell for cell in cells if _missing(cell, discs) > 0]
+        for cell in cells:
+            if cell.failed_cuts == 2 * len(_CUTS):
+                discs = _surround(function, cell, discs)
+                stuck.append(cell)
+        cells = _cut(function, [cell for cell in cells if cell not in stuck])
+        cells = [cell for cell in cells if _missing(cell, discs) > 0]
+    found = discs.count_inside(box)
+    if found == count:
+        return Findings(discs)
+    short = [cell for cell in stuck + cells if _missing(cell, discs) > 0]
+    if found > count or not short:
+        short = [_Cell(box, count)]
+    return Findings(discs, tuple((cell.box, cell.count) for cell in short))
+
+
+def refine_guesses(function: Determinant, guesses: ComplexArray, box: Region) -> Discs:
+    """Turn another method's rough roots into proven ones, adding no guess of our own."""
+    lengths = np.full(len(guesses), _spacing(function, box))
+    discs, doubtful, lengths = polish(function, guesses, lengths, reach=4.0)
+    return _resolve_doubts(function, Discs.of().merged(discs), doubtful, lengths, None)
+
+
+def _missing(cell: _Cell, discs: Discs) -> int:
+    return cell.count - discs.count_inside(cell.box)
+
+
+def _guess_and_prove(
+    function: Determinant, cells: Sequence[_Cell], hints: ComplexArray, discs: Discs
+) -> Discs:
+    grids = [_grid(function, cell) for cell in cells]
+    spacing = _spacing(function, cells[0].box)
+    scales = np.where(hints == 0, spacing, np.minimum(np.abs(hints), spacing + np.abs(hints.real)))
+    guesses = np.concatenate([hints, *(points for points, _ in grids)])
+    lengths = np.concatenate([scales, *(lengths for _, lengths in grids)])
+    simple, doubtful, lengths = polish(function, guesses, lengths)
+    return _resolve_doubts(function, discs.merged(simple), doubtful, lengths, cells)
+
+
+def _resolve_doubts(
+    function: Determinant,
+    discs: Discs,
+    points: ComplexArray,
+    lengths: FloatArray,
+    cells: Sequence[_Cell] | None,
+) -> Discs:
+    """Look for clusters around doubtful points; given `cells`, only where roots are missing."""
+    while points.size:
+        if cells is not None:
+            cells = [cell for cell in cells if _missing(cell, discs) > 0]
+            wanted = np.zeros(len(points), dtype=bool)
+            for cell in cells:
+                wanted |= cell.box.contains(points, lengths / 4)
+            points, lengths = points[wanted], lengths[wanted]
+            if not points.size:
+                break
+        discs = discs.merged(resolve_disc(function, complex(points[0]), float(lengths[0])))
+        apart = np.abs(points - points[0]) > 0.3 * lengths[0]
+        points, lengths = points[apart], lengths[apart]
+    return discs
+
+
+def _surround(function: Determinant, cell: _Cell, discs: Discs) -> Discs:
+    """Take a box that no line can cut as the seat of one wide cluster."""
+    for factor in (1.0, 2.0, 4.0):
+        if _missing(cell, discs) > 0:
+            radius = factor * math.hypot(cell.box.width, cell.box.height)
+            discs = discs.merged(resolve_disc(function, cell.box.centre, radius))
+    return discs
+
+
+def _spacing(function: Determinant, box: Region) -> float:
+    coarsest = max(box.width, box.height) / 4
+    return min(_GRID_PHASE / function.total_delay, coarsest) if function.total_delay else coarsest
+
+
+def _grid(function: Determinant, cell: _Cell) -> tuple[ComplexArray, FloatArray]:
+    """Spread guesses over a box, in a number that grows no faster than its count."""
+    box, spacing = cell.box, _spacing(function, cell.box)
+    bottom = max(box.im_min, 0.0)
+    rows = math.ceil((box.im_max - bottom) / spacing)
+    step = (box.im_max - bottom) / rows
+    heights = bottom + step * (np.arange(min(rows, 16 + 8 * cell.count)) + 0.4)
+
+    # Columns are even in asinh(x / stretch): a chain far from the axis comes of a short delay.
+    even = box.width <= 2 * _EVEN_COLUMNS * spacing
+    stretch = 1e3 * max(abs(box.re_min), abs(box.re_max)) if even else _EVEN_COLUMNS * spacing / 2
+    low, high = math.asinh(box.re_min / stretch), math.asinh(box.re_max / stretch)
+    columns = min(max(math.ceil((high - low) * stretch / spacing), 1), 4 * _EVEN_COLUMNS)
+    places = stretch * np.sinh(low + (high - low) / columns * (np.arange(columns) + 0.5))
+    points = (places + 1j * heights[:, None]).ravel()
+    return points, np.maximum(spacing, min(0.125, box.width / box.height) * points.real)
+
+
+def _cut(function: Determinant, cells: Sequence[_Cell]) -> list[_Cell]:
+    """Cut each box in two and count one part; the other has the rest."""
+    if not cells:
+        return []
+    halves = [_halves(cell) for cell in cells]
+    counts = count_in_boxes(function, [first for first, _ in halves])
+    result = []
+    for cell, (first, second), count in zip(cells, halves, counts, strict=True):
+        copies = 2 if first.is_symmetric and not second.is_symmetric else 1
+        if count is None or count > cell.count or (cell.count - count) % copies:
+            result.append(_Cell(cell.box, cell.count, cell.failed_cuts + 1))
+        else:
+            result += [_Cell(first, count), _Cell(second, (cell.count - count) // copies)]
+    return result
+
+
+def _halves(cell: _Cell) -> tuple[Region, Region]:
+    """Cut across the longer side; after each failure elsewhere, and at last across the other."""
+    box = cell.box
+    across_other, attempt = divmod(cell.failed_cuts, len(_CUTS))
+    fraction = _CUTS[attempt]
+    if (box.width > box.height) != bool(across_other):
+        x = box.re_min + fraction * box.width
+        return (
+            Region(x, box.re_max, box.im_min, box.im_max),
+            Region(box.re_min, x, box.im_min, box.im_max),
+        )
+    y = fraction * box.im_max if box.is_symmetric else box.im_min + fraction * box.height
+    return (
+        Region(box.re_min, box.re_max, -y if box.is_symmetric else box.im_min, y),
+        Region(box.re_min, box.re_max, y, box.im_max),
+    )
