@@ -1,0 +1,48 @@
+"""A test's input levels for a rig, where the user has not chosen them."""
+
+from dataclasses import dataclass
+
+from ...model import InputError
+from ...model.checks import require_finite
+from ...plant.rig import Rig
+
+_SHARE_OF_RANGE = 0.2
+_SHARE_OF_ROOM = 0.7
+
+
+@dataclass(frozen=True)
+class Drive:
+    """Where a test rests, how far it moves, and the input's limits; all as increments."""
+
+    level: float
+    amplitude: float
+    limits: tuple[float, float]
+
+
+def choose_drive(
+    rig: Rig, *, level: float | None = None, amplitude: float | None = None, both_ways: bool = True
+) -> Drive:
+    """Fill in the resting input `level` (absolute) and the `amplitude` of a test.
+
+    The level is the operating point, and the amplitude a fifth of the input's range, or less if
+    the limits are near. A test that goes `both_ways` from an operating point on a limit, such as a
+    heater that is off, rests further in; one that goes one way steps down from an upper limit.
+    """
+    low, high = rig.input_limits
+    point = rig.operating_point[rig.input]
+    usual = _SHARE_OF_RANGE * (high - low)
+    if level is None:
+        level = point
+        if both_ways and min(point - low, high - point) < usual / 4:
+            margin = min(abs(amplitude or usual) / _SHARE_OF_ROOM, (high - low) / 2)
+            level = min(max(point, low + margin), high - margin)
+    if not low <= require_finite("level", level) <= high:
+        raise InputError(f"level must lie within {low:g} to {high:g}, the range of {rig.input}")
+    below, above = _SHARE_OF_ROOM * (level - low), _SHARE_OF_ROOM * (high - level)
+    if amplitude is None and both_ways:
+        amplitude = min(usual, below, above)
+        if not amplitude:
+            raise InputError(f"level {level:g} is on a limit of {rig.input}; move it inside")
+    elif amplitude is None:
+        amplitude = min(usual, above) if above >= usual / 2 else -min(usual, below)
+    return Drive(level - point, amplitude, (low - point, high - point))
