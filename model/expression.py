@@ -14,6 +14,9 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
+
+import numpy as np
 
 from .checks import suggest
 from .errors import InputError, LimitError
@@ -59,6 +62,10 @@ class Expression:
         if not isinstance(value, TransferFunction) and not math.isfinite(value):
             raise InputError("it is not a finite number")
         return value
+
+    def on_arrays(self, values: Mapping[str, Any]) -> Any:
+        """The value, unchecked, for arrays of ``s`` and of parameters that broadcast together."""
+        return self._root(values)
 
 
 @lru_cache(maxsize=4096)
@@ -142,7 +149,7 @@ class _Parser:
         if name == "exp":
             raise self.unexpected("( after exp")
         self.names.append(name)
-        return (lambda _: s) if name == "s" else (lambda parameters: parameters[name])
+        return (lambda values: values.get("s", s)) if name == "s" else operator.itemgetter(name)
 
     def call(self, name: str) -> _Node:
         if name != "exp":
@@ -160,11 +167,15 @@ def _apply(function: Callable[..., Value], *nodes: _Node) -> _Node:
     return lambda parameters: function(*[node(parameters) for node in nodes])
 
 
-def _exponential(argument: Value) -> Value:
+def _exponential(argument: Any) -> Any:
+    if isinstance(argument, np.ndarray):
+        return np.exp(argument)
     return exp(argument) if isinstance(argument, TransferFunction) else math.exp(argument)
 
 
-def _power(base: Value, exponent: Value) -> Value:
+def _power(base: Any, exponent: Any) -> Any:
+    if isinstance(base, np.ndarray) or isinstance(exponent, np.ndarray):
+        return base**exponent
     if isinstance(exponent, TransferFunction):
         raise InputError("s stands in an exponent; expected a delay written as exp(-tau*s)")
     if isinstance(base, TransferFunction):

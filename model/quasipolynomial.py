@@ -91,7 +91,8 @@ class QuasiPolynomial:
 
     def taylor(self, s: ArrayLike, order: int) -> ComplexArray:
         """The derivatives at s over k!, for k = 0 to ``order``, along the first axis."""
-        return taylor(list(self.terms), s, order) @ np.array(list(self.terms.values()))
+        weights = np.array(list(self.terms.values()))
+        return np.asarray(taylor(list(self.terms), s, order) @ weights)
 
     def __call__(self, s: ArrayLike) -> ComplexArray:
         return np.asarray(self.taylor(s, 0)[0])

@@ -45,8 +45,9 @@ class SecondOrder:
         inverse, zero = np.linalg.inv(self.M), np.zeros((n, n))
         stiffness = self.K + QuasiMatrix.constant(self.B @ self.G1 @ self.D, Basis(0, self.tau1))
         damping = self.C + QuasiMatrix.constant(self.B @ self.G2 @ self.D, Basis(0, self.tau2))
+        forces = QuasiMatrix.constant(-inverse) @ QuasiMatrix.block([[stiffness, damping]])
         return DelaySystem(
-            QuasiMatrix.block([[zero, np.eye(n)], [-inverse @ stiffness, -inverse @ damping]]),
+            QuasiMatrix.block([[np.hstack([zero, np.eye(n)])], [forces]]),
             np.vstack([np.zeros_like(self.B), inverse @ self.B]),
             np.hstack([self.D, np.zeros_like(self.D)]),
             states=[f"{letter}{k + 1}" for letter in "xv" for k in range(n)],

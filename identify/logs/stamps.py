@@ -1,0 +1,127 @@
+"""Clock times and dates as seconds."""
+
+import datetime
+import re
+from functools import lru_cache
+
+import numpy as np
+from dateutil import parser as dates
+
+from ...model.arrays import FloatArray
+from ...model.table import Table
+from ...model.table.cells import is_missing
+
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+_DAY = 86400.0
+_CLOCK = re.compile(
+    r"T?(?<![0-9])(?P<first>[0-9]+):(?P<second>[0-9]{2})(?::(?P<third>[0-9]{2}))?"
+    r"(?:[.,:](?P<fraction>[0-9]+))?(?:\s*(?P<half>[ap])\.?m\b\.?)?"
+    r"(?:\s*(?:Z|UTC|GMT)\b)?(?:\s*(?P<sign>[-+])(?P<zone>[0-9]{2}):?(?P<zone_minutes>[0-9]{2})?$)?",
+    re.IGNORECASE,
+)
+_NUMERIC_DATE = re.compile(r"([0-9]{1,4})[-/. ]+([0-9]{1,2})[-/. ]+([0-9]{1,4})\.?")
+_ELAPSED_DAYS = re.compile(r"([0-9]+) days?", re.IGNORECASE)
+
+
+def has_clock(cell: str) -> bool:
+    return bool(_CLOCK.search(cell))
+
+
+def stamp_seconds(
+    table: Table, index: int, date_index: int | None, unit: float | None, date_order: str | None
+) -> FloatArray:
+    """A column of stamps, with the dates from another column if they stand apart.
+
+    ``unit`` is the length in seconds of the last field of a stamp such as 12:30.
+    """
+    clocks, days = [], []
+    for row, cell in enumerate(table.cells[index]):
+        match = _CLOCK.search(cell)
+        day = (cell[: match.start()] + " " + cell[match.end() :] if match else cell).strip(" ,_")
+        days.append(day if date_index is None else table.cells[date_index][row])
+        if is_missing(cell):
+            clocks.append(np.nan)
+        else:
+            clocks.append(_clock(match, table, index, row, bool(days[-1]), unit) if match else 0.0)
+    seconds = np.array(clocks)
+    if not any(days):
+        return _across_midnight(seconds, table.cells[index])
+    column = index if date_index is None else date_index
+    return seconds + _day_starts(table, column, days, ~np.isnan(seconds), date_order)
+
+
+def _clock(
+    match: re.Match[str], table: Table, index: int, row: int, has_date: bool, unit: float | None
+) -> float:
+    fields = [int(match[name]) for name in ("first", "second", "third") if match[name]]
+    if max(fields[1:]) > 60:
+        raise table.complaint(index, row, "is not a time of day")
+    if len(fields) == 2:
+        if has_date or match["half"] or unit == 60:
+            fields.append(0)
+        elif match["fraction"] or unit == 1:
+            fields.insert(0, 0)
+        else:
+            problem = "may be mm:ss or hh:mm; say which with --time-unit s or --time-unit min"
+            raise table.complaint(index, row, problem)
+    hours, minutes, seconds = fields
+    if match["half"]:
+        hours = hours % 12 + 12 * (match["half"].lower() == "p")
+    zone = 3600 * int(match["zone"] or 0) + 60 * int(match["zone_minutes"] or 0)
+    zone *= -1 if match["sign"] == "-" else 1
+    return 3600 * hours + 60 * minutes + seconds + float(f"0.{match['fraction'] or 0}") - zone
+
+
+def _across_midnight(seconds: FloatArray, cells: tuple[str, ...]) -> FloatArray:
+    known = ~np.isnan(seconds)
+    # Spreadsheets show stamps with fractions as mm:ss.0, which starts again every hour.
+    is_hourly = all(cell.count(":") < 2 for cell in cells) and seconds[known].max() < 3600
+    unwrapped = seconds.copy()
+    steps = np.diff(seconds[known], prepend=seconds[known][0])
+    period = 3600.0 if is_hourly else _DAY
+    forward = np.median(steps) >= 0
+    wraps = (steps < -period / 2) if forward else -1 * (steps > period / 2)
+    unwrapped[known] += period * np.cumsum(wraps)
+    return unwrapped
+
+
+def _day_starts(
+    table: Table, index: int, days: list[str], known: np.ndarray, date_order: str | None
+) -> FloatArray:
+    """The seconds from the first date to each, if every order that fits the dates agrees."""
+    distinct = list(dict.fromkeys(day for day, kept in zip(days, known, strict=True) if kept))
+    readings: dict[tuple[int, ...], str] = {}
+    unreadable = distinct[0]
+    for order in [date_order] if date_order else DATE_ORDERS:
+        ordinals = [_ordinal(day, order) for day in distinct]
+        valid = [ordinal for ordinal in ordinals if ordinal is not None]
+        if len(valid) == len(distinct):
+            readings.setdefault(tuple(ordinal - valid[0] for ordinal in valid), order)
+        elif ordinals[0] is not None:
+            unreadable = distinct[ordinals.index(None)]
+    if not readings:
+        raise table.complaint(index, days.index(unreadable), "is not a date or a time")
+    if len(readings) > 1:
+        choices = " or ".join(f"--date-order {order}" for order in readings.values())
+        problem = f"is a date that can be read in more than one way; give {choices}"
+        raise table.complaint(index, days.index(distinct[1]), problem)
+    offsets = dict(zip(distinct, next(iter(readings)), strict=True))
+    return _DAY * np.array([offsets.get(day, np.nan) for day in days])
+
+
+@lru_cache(maxsize=1024)
+def _ordinal(day: str, order: str) -> int | None:
+    if elapsed := _ELAPSED_DAYS.fullmatch(day):
+        return int(elapsed[1])
+    try:
+        if numeric := _NUMERIC_DATE.fullmatch(day):
+            fields = dict(
+                zip("ymd" if len(numeric[1]) == 4 else order, numeric.groups(), strict=True)
+            )
+            year = int(fields["y"]) + 2000 * (len(fields["y"]) <= 2)
+            return datetime.date(year, int(fields["m"]), int(fields["d"])).toordinal()
+        return dates.parse(
+            day, ignoretz=True, dayfirst=order == "dmy" and not day[:4].isdigit()
+        ).toordinal()
+    except (ValueError, OverflowError):
+        return None

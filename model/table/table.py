@@ -1,0 +1,131 @@
+"""A table's columns, and the numbers in them."""
+
+import math
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import FloatArray
+from ..errors import InputError
+from .cells import SWITCH_STATES, decimal_marks, is_missing, split_number, to_float
+from .header import canonical_unit, split_unit
+
+Column = int | str
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The data of a file, without its titles, comments and empty rows.
+
+    A column is given by its position from 0, or as a user types it: a name, or a number from 1.
+
+    Attributes
+    ----------
+    names, units
+        Of each column; empty where the file gives none.
+    cells
+        Each column's text.
+    lines
+        The line of the file that each row stands on.
+    decimal
+        The decimal mark, where the file or its user has settled it.
+    notes
+        What was left out, and why.
+    """
+
+    source: str
+    names: tuple[str, ...]
+    units: tuple[str, ...]
+    cells: tuple[tuple[str, ...], ...]
+    lines: tuple[int, ...]
+    decimal: str | None = None
+    notes: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    @property
+    def has_header(self) -> bool:
+        return any(self.names)
+
+    def describe(self, index: int) -> str:
+        return f"column {index + 1}" + (f" ({self.names[index]})" if self.names[index] else "")
+
+    def listing(self) -> str:
+        return ", ".join(f"{k} {name or '(no name)'}" for k, name in enumerate(self.names, 1))
+
+    def index(self, column: Column) -> int:
+        """The position of a column. A name may differ in case and spacing, and carry its unit."""
+        if isinstance(column, int):
+            return column
+        wanted = column.strip()
+        if wanted.isdecimal() and 1 <= int(wanted) <= len(self.names):
+            return int(wanted) - 1
+        name, unit = split_unit(wanted)
+        headings = list(zip(self.names, self.units, strict=True))
+        for matches in (
+            [heading == (name, canonical_unit(unit)) for heading in headings],
+            [each == name for each in self.names],
+            [_loosely(each) == _loosely(name) for each in self.names],
+        ):
+            found = [k for k, is_match in enumerate(matches) if is_match and self.names[k]]
+            if len(found) == 1:
+                return found[0]
+            if found:
+                numbers = " and ".join(str(k + 1) for k in found)
+                raise InputError(
+                    f"{self.source}: columns {numbers} are all named {wanted}; give its number"
+                )
+        raise InputError(f"{self.source}: there is no column {wanted}; it has {self.listing()}")
+
+    def numbers(self, column: Column) -> FloatArray:
+        """A column's values, with NaN where one is missing. Any other text is refused."""
+        index = self.index(column)
+        cells = self.cells[index]
+        distinct = dict.fromkeys(cells)
+        if self.decimal == ".":
+            try:
+                values = np.array(cells, dtype=float)
+                if not np.isinf(values).any():
+                    return values
+            except ValueError:
+                pass
+        marks = decimal_marks(distinct)
+        decimal = marks.pop() if len(marks) == 1 else self.decimal
+        units = {parts[2] for parts in map(split_number, distinct) if parts and parts[2]}
+        if len(units) > 1:
+            listed = " and ".join(sorted(units))
+            raise InputError(f"{self.source}: {self.describe(index)} mixes the units {listed}")
+        read = {cell: self._number(cell, index, decimal) for cell in distinct}
+        return np.array([read[cell] for cell in cells])
+
+    def complaint(self, index: int, row: int, problem: str) -> InputError:
+        """An error about one cell that names the file, the line, the column and the value."""
+        place = f"{self.source}: line {self.lines[row]}, {self.describe(index)}"
+        return InputError(f"{place}: {self.cells[index][row][:60]!r} {problem}")
+
+    def _number(self, cell: str, index: int, decimal: str | None) -> float:
+        if is_missing(cell):
+            return math.nan
+        if cell.lower() in SWITCH_STATES:
+            return SWITCH_STATES[cell.lower()]
+        parts = split_number(cell)
+        marks = [decimal] if decimal else [".", ","]
+        values = {to_float(parts[0], parts[1], mark) for mark in marks} if parts else set()
+        readings = sorted(each for each in values if each is not None and math.isfinite(each))
+        if len(readings) == 1:
+            return readings[0]
+        problem = "is not a number"
+        if readings:
+            problem = (
+                f"may be {readings[0]:g} or {readings[1]:g}; "
+                "give the decimal mark with --decimal point or --decimal comma"
+            )
+        elif parts and "," in cell + (decimal or ""):
+            problem += f" with the decimal mark {decimal!r} that the others have"
+        raise self.complaint(index, self.cells[index].index(cell), problem)
+
+
+def _loosely(name: str) -> str:
+    return re.sub(r"[\s_-]", "", name).casefold()
