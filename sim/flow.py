@@ -2,19 +2,38 @@
 
 import math
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
-from scipy.linalg import expm
 
 from ..model.arrays import FloatArray
 
-_TAYLOR_TERMS = 24
+_TAYLOR_TERMS = 25
+_TAYLOR = np.array([1.0 / math.factorial(k) for k in range(_TAYLOR_TERMS)])
+_TAYLOR_REACH = 2.0
 _CHUNK = 1024
+# Even sampling repeats a few times, each of which then gets a matrix of its own.
+_FEW_TIMES = 16
 
 
 def perron_root(matrix: FloatArray) -> float:
     """Return the spectral radius of abs(matrix): a norm that the states' units do not change."""
     return float(np.abs(np.linalg.eigvals(np.abs(matrix))).max(initial=0.0))
+
+
+def _exponential(M: FloatArray) -> FloatArray:
+    """Sum the Taylor series five terms at a time, as Paterson and Stockmeyer do.
+
+    scipy's expm would take the large nilpotent part for a fast mode, and three times as long.
+    """
+    powers = [np.eye(len(M)), M]
+    for _ in range(4):
+        powers.append(powers[-1] @ M)
+    groups = _TAYLOR.reshape(5, 5) @ np.reshape(powers[:5], (5, M.size))
+    result: FloatArray = groups[-1].reshape(M.shape)
+    for group in groups[-2::-1]:
+        result = result @ powers[5] + group.reshape(M.shape)
+    return result
 
 
 class Flow:
@@ -34,24 +53,26 @@ class Flow:
     """
 
     def __init__(self, M: FloatArray, rows: slice, rate: float) -> None:
-        self._halvings = math.ceil(math.log2(max(rate, 1.0)))
+        self._halvings = math.ceil(math.log2(max(rate / _TAYLOR_REACH, 1.0)))
         self._M = M / 2.0**self._halvings
         self._rows = np.eye(len(M))[rows]
 
     @cached_property
     def _factors(self) -> list[FloatArray]:
         """The transposed exponentials over 1, 2, 4, ... of the shortest intervals."""
-        factors = [np.asarray(expm(self._M.T), dtype=float)]
+        factors = [_exponential(self._M.T)]
         for _ in range(self._halvings):
             factors.append(factors[-1] @ factors[-1])
         return factors
 
     @cached_property
     def _series(self) -> FloatArray:
-        terms = [self._rows]
-        for k in range(1, _TAYLOR_TERMS):
-            terms.append(terms[-1] @ self._M / k)
-        return np.concatenate(terms).T
+        terms = np.empty((_TAYLOR_TERMS, *self._rows.shape))
+        terms[0] = self._rows
+        for earlier, later in pairwise(terms):
+            np.dot(earlier, self._M, out=later)
+        terms *= _TAYLOR[:, None, None]
+        return terms.reshape(_TAYLOR_TERMS * len(self._rows), len(self._M)).T
 
     def whole(self) -> FloatArray:
         """Return the wanted rows of exp(M)."""
@@ -60,15 +81,22 @@ class Flow:
     def __call__(self, vectors: FloatArray, times: FloatArray) -> FloatArray:
         """Return the wanted rows of exp(M times[i]) vectors[i], one row for each i."""
         result = np.empty((len(times), len(self._rows)))
+        distinct, size = np.unique(times), len(self._M)
+        if len(distinct) <= min(len(times) / (2 * size + 1), _FEW_TIMES):
+            for time in distinct:
+                matrix = self._evaluate(np.eye(size), np.full(size, time))
+                result[times == time] = vectors[times == time] @ matrix
+            return result
         for start in range(0, len(times), _CHUNK):
             part = slice(start, start + _CHUNK)
             result[part] = self._evaluate(vectors[part].copy(), times[part])
         return result
 
     def _evaluate(self, vectors: FloatArray, times: FloatArray) -> FloatArray:
-        ticks, rest = np.divmod(times * 2.0**self._halvings, 1.0)
-        for factor in self._factors:
-            ticks, digit = np.divmod(ticks, 2.0)
-            vectors[digit > 0] = vectors[digit > 0] @ factor
+        rest = times * 2.0**self._halvings
+        for digit in reversed(range(self._halvings)):
+            due = rest >= 2.0**digit
+            vectors[due] = vectors[due] @ self._factors[digit]
+            rest[due] -= 2.0**digit
         terms = (vectors @ self._series).reshape(len(times), _TAYLOR_TERMS, len(self._rows))
         return (np.vander(rest, _TAYLOR_TERMS, increasing=True)[:, None, :] @ terms)[:, 0]

@@ -1,7 +1,6 @@
 """The choice of the integrator's cell, from an estimate of the error made before solving."""
 
 import math
-from fractions import Fraction
 
 import numpy as np
 
@@ -20,9 +19,12 @@ MAX_RECORD = 40_000_000
 # A sine of omega * cell radians is stored with a relative error of (omega * cell / _CUTOFF)^ORDER.
 _CUTOFF = 9.3
 # The error in a step response for a unit error gain, measured on first-order systems.
-_ERROR_PER_GAIN = 0.3
+_ERROR_PER_GAIN = 0.15
+# The states are held to this many times the outputs' tolerance.
+_STATE_SLACK = 20.0
 # When the tolerance would take more cells than the caller's budget, settle for this.
 _COARSE_TOLERANCE = 1e-3
+_MAX_PARTS = 1000
 
 
 def require_steps(count: float) -> None:
@@ -51,7 +53,7 @@ def choose_cell(
     spacing, horizon : float
         The time between samples, and the time over which the response matters.
     tolerance : float
-        The error aimed at, relative to the size of each state's step response.
+        The error aimed at, relative to the size of each output's step response.
     longest : float
         An upper bound on the cell.
     budget : float
@@ -63,7 +65,7 @@ def choose_cell(
     frequencies, errors = _error_gains(system, horizon)
     affordable = min(horizon / budget, _resolving_cell(frequencies, errors, _COARSE_TOLERANCE))
     cell = min(max(_resolving_cell(frequencies, errors, tolerance), affordable), longest)
-    if align and (measure := _common_measure(system.delays, spacing)) >= cell:
+    if align and (measure := _common_measure(system.delays, spacing, cell)):
         total = sum((abs(A) for A in system.A.values()), abs(system.A0))
         smooth = 0.25 / max(perron_root(total), 64.0 / horizon)
         return measure / math.ceil(measure / max(cell, smooth))
@@ -85,8 +87,8 @@ def require_record(system: LumpedSystem, cell: float, span: float) -> None:
 def _error_gains(system: LumpedSystem, horizon: float) -> tuple[FloatArray, FloatArray]:
     """Return, by frequency, the relative error if the stored past lost that frequency.
 
-    With M(s) = s (I - H) - A0 - A, the states are X = M^-1 B, and what reaches them through
-    their own past is at most abs(M^-1) abs(A + s H) abs(X).
+    With M(s) = s (I - H) - A0 - A, the states are X = M^-1 B, and what reaches C X through
+    their past is at most abs(C M^-1) abs(A + s H) abs(X).
     """
     if not (system.A or system.H) or not system.B:
         return np.empty(0), np.empty(0)
@@ -94,11 +96,14 @@ def _error_gains(system: LumpedSystem, horizon: float) -> tuple[FloatArray, Floa
     s = 1.0 / horizon + 1j * frequencies
     delayed = _evaluate(system.A, s) + s[:, None, None] * _evaluate(system.H, s)
     resolvent = np.linalg.inv(s[:, None, None] * np.eye(system.size) - system.A0 - delayed)
-    states = np.abs(resolvent @ _evaluate(system.B, s))
-    sizes = states.max(axis=0)
-    # States that an input does not reach hold only rounding errors.
+    states = resolvent @ _evaluate(system.B, s)
+    C = _evaluate(system.C, s)
+    # An output whose parts cancel is judged by a small share of those parts.
+    sizes = np.maximum(np.abs(C @ states), 1e-3 * np.abs(C) @ np.abs(states)).max(axis=0)
+    # What an input does not reach holds only rounding errors.
     sizes = np.maximum(sizes, 1e-8 * sizes.max(axis=0) + np.finfo(float).tiny)
-    gains = np.abs(resolvent) @ np.abs(delayed) @ states / sizes
+    sizes[: system.n_states] *= _STATE_SLACK
+    gains = np.abs(C @ resolvent) @ (np.abs(delayed) @ np.abs(states)) / sizes
     return frequencies, _ERROR_PER_GAIN * gains.max(axis=(1, 2))
 
 
@@ -117,13 +122,9 @@ def _resolving_cell(frequencies: FloatArray, errors: FloatArray, tolerance: floa
     return float(cells.min(initial=np.inf))
 
 
-def _common_measure(delays: list[float], spacing: float) -> float:
-    """Return the longest time of which `spacing` and all delays are multiples, or zero."""
-    parts = 1
-    for delay in delays:
-        ratio = delay / spacing
-        fraction = Fraction(ratio).limit_denominator(1000)
-        if abs(ratio - fraction) > 1e-13 * ratio:
-            return 0.0
-        parts = math.lcm(parts, fraction.denominator)
-    return spacing / parts
+def _common_measure(delays: list[float], spacing: float, shortest: float) -> float:
+    """Return the longest time, down to `shortest`, that divides `spacing` and all delays, or 0."""
+    parts = np.arange(1.0, min(spacing / shortest, _MAX_PARTS) + 1e-9)
+    multiples = np.outer(parts, delays) / spacing
+    fitting = parts[(np.abs(multiples - np.rint(multiples)) <= 1e-13 * multiples).all(axis=1)]
+    return spacing / float(fitting[0]) if len(fitting) else 0.0

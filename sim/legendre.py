@@ -15,11 +15,15 @@ WEIGHTS = 2.0 * np.arange(ORDER) + 1.0
 DERIVATIVE = np.pad(2.0 * legendre.legder(np.eye(ORDER)).T, ((0, 0), (0, 1)))
 
 _NODES, _QUADRATURE = legendre.leggauss(ORDER)
+_MONOMIALS = np.transpose(
+    [np.pad(legendre.leg2poly(row), (0, ORDER - 1 - i)) for i, row in enumerate(np.eye(ORDER))]
+)
 
 
 def basis(phase: FloatArray) -> FloatArray:
     """Return the polynomials' values at phases in [0, 1], along a new last axis."""
-    return np.asarray(legendre.legvander(2.0 * phase - 1.0, ORDER - 1), dtype=float)
+    powers = np.vander(2.0 * phase.ravel() - 1.0, ORDER, increasing=True)
+    return (powers @ _MONOMIALS).reshape(*phase.shape, ORDER)
 
 
 def shift_matrices(fractions: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -31,6 +31,7 @@ class LumpedSystem:
     C: Terms
     D: Terms
     n_inputs: int
+    n_states: int
     n_observed: int
 
     @property
@@ -105,7 +106,7 @@ def lump(system: DelaySystem) -> LumpedSystem:
         A0 = scale @ A0
         A, H, B = ({d: scale @ matrix for d, matrix in terms.items()} for terms in (A, H, B))
     return LumpedSystem(
-        A0, _nonzero(A), _nonzero(H), _nonzero(B), _nonzero(C), _nonzero(D), m, n + p
+        A0, _nonzero(A), _nonzero(H), _nonzero(B), _nonzero(C), _nonzero(D), m, n, n + p
     )
 
 

@@ -15,7 +15,7 @@ from .lumped import lump
 from .scheme import Scheme, snap
 from .trajectory import Trajectory
 
-#: The error aimed at, relative to the size of each state's step response.
+#: The error aimed at, relative to the size of each output's step response.
 TOLERANCE = 1e-6
 
 _DEFAULT_SAMPLES = 1000
@@ -76,8 +76,9 @@ def forced_response(
     inputs : array_like, shape (N,) or (N, m)
         Each row is held from its time until the next.
     tolerance : float
-        The error aimed at, relative to the size of each state's step response. A stiff or neutral
-        system may be given less, down to 1e-3 next to a corner, where more would be slow.
+        The error aimed at, relative to the size of each output's step response; for the states it
+        is twenty times that. A stiff or neutral system may be given less, down to 1e-3 next to a
+        corner, where more would be slow.
 
     Returns
     -------
@@ -99,7 +100,12 @@ def forced_response(
 
 
 def step_response(
-    system: SystemLike, duration: float, *, step: float | None = None, input: int | str = 0
+    system: SystemLike,
+    duration: float,
+    *,
+    step: float | None = None,
+    input: int | str = 0,
+    tolerance: float = TOLERANCE,
 ) -> Response:
     """Simulate a unit step at time 0 on one input, from rest.
 
@@ -113,6 +119,8 @@ def step_response(
         number that gives a thousand samples or a few more.
     input : int or str
         The input's index or name.
+    tolerance : float
+        As for `forced_response`.
 
     Raises
     ------
@@ -123,7 +131,7 @@ def step_response(
     time = sample_times(duration, default_step(duration) if step is None else step)
     inputs = np.zeros((len(time), len(system.inputs)))
     inputs[:, input_index(system, input)] = 1.0
-    response = _simulate(system, time, inputs, TOLERANCE, True)
+    response = _simulate(system, time, inputs, require_positive("tolerance", tolerance), True)
     require_bounded(time, np.hstack([response.states, response.outputs]))
     return response
 
@@ -176,8 +184,7 @@ def _simulate(
 ) -> Response:
     elapsed = time - time[0]
     span = float(elapsed[-1]) or 1.0
-    # The usual spacing, corrected for rounding: most samples then fall on the edge of a cell.
-    spacing = span / round(span / float(np.median(np.diff(elapsed)))) if len(time) > 1 else span
+    spacing = _usual_spacing(elapsed) if len(time) > 1 else span
     active = np.flatnonzero(inputs.any(axis=0)).tolist()
     changes = np.flatnonzero(np.diff(inputs, axis=0, prepend=0.0).any(axis=1))
     lumped = lump(system).within(span).driven_by(active)
@@ -198,6 +205,13 @@ def _simulate(
         observed = Trajectory(scheme, positions[changes], held, positions[-1]).observe(positions)
     n = len(system.states)
     return Response(time, inputs, observed[:, :n], observed[:, n:], system)
+
+
+def _usual_spacing(elapsed: FloatArray) -> float:
+    """Return the median spacing without its rounding error, so that most samples lie on edges."""
+    gaps = np.diff(elapsed)
+    gaps.partition(len(gaps) // 2)
+    return float(elapsed[-1] / np.rint(elapsed[-1] / gaps[len(gaps) // 2]))
 
 
 def _checked_times(time: ArrayLike) -> FloatArray:

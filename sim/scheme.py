@@ -16,6 +16,7 @@ from collections import defaultdict
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..model.arrays import FloatArray
 from .flow import Flow, perron_root
@@ -51,8 +52,6 @@ class Scheme:
         The states whose past is read.
     split : int
         A record's row holds `split` coefficients, degree by degree, and then z.
-    G : dict
-        g[k] = sum over l of G[l] X[k - l], with X the stored coefficients.
     exact, projected : list of (float, ndarray)
         The observed signals: matrices on the delayed z, and on the delayed stored polynomials.
     """
@@ -67,7 +66,7 @@ class Scheme:
         coupling = {delay: cell * matrix for delay, matrix in system.A.items()}
         for delay, matrix in system.H.items():
             coupling[delay] = coupling.get(delay, 0.0) + cell * system.A0 @ matrix
-        self.G = self._by_lag(coupling)
+        self._G = self._by_lag(coupling)
 
         self._rate = cell * perron_root(system.A0)
         self._generator = self._build_generator()
@@ -81,6 +80,15 @@ class Scheme:
         """How many past cells are needed to go on, and to read the observed signals."""
         reach = max((delay for delay, _ in self.exact + self.projected), default=0.0)
         return self.recurrence.memory + int(reach) + 2
+
+    @cached_property
+    def coupling(self) -> tuple[NDArray[np.intp], FloatArray]:
+        """Where g's sources lie in the flat record, from the cell's own row, and their weights."""
+        lags = np.array(list(self._G), dtype=np.intp)
+        offsets = (np.arange(self.split) - lags[:, None] * self.width).ravel()
+        G = np.hstack([np.zeros((ORDER * self.system.size, 0)), *self._G.values()]).T
+        used = G.any(axis=1)
+        return offsets[used], G[used]
 
     @cached_property
     def partial_flow(self) -> Flow:
@@ -103,13 +111,15 @@ class Scheme:
     def _by_lag(self, terms: Terms) -> dict[int, FloatArray]:
         """Turn matrices on delayed states into matrices on the coefficients of past cells."""
         lags, fractions = np.divmod(snap(np.array(list(terms)) / self.cell), 1.0)
+        shifts = np.stack(shift_matrices(fractions), axis=1)
+        n, q = len(next(iter(terms.values()), ())), len(self.stored)
+        matrices = np.reshape([M[:, self.stored] for M in terms.values()], (len(terms), n, q))
+        products = shifts[:, :, :, None, :, None] * matrices[:, None, None, :, None, :]
         result: dict[int, FloatArray] = {}
-        for matrix, lag, *shifts in zip(
-            terms.values(), lags, *shift_matrices(fractions), strict=True
-        ):
-            for key, shift in enumerate(shifts, start=int(lag)):
-                if shift.any():
-                    result[key] = result.get(key, 0.0) + _kron(shift, matrix[:, self.stored])
+        for lag, fraction, pair in zip(lags.tolist(), fractions.tolist(), products, strict=True):
+            for key, product in enumerate(pair if fraction else pair[:1], start=int(lag)):
+                block = product.reshape(ORDER * n, ORDER * q)
+                result[key] = result[key] + block if key in result else block
         return result
 
     def _build_generator(self) -> FloatArray:
@@ -131,7 +141,7 @@ class Scheme:
         split, width = self.split, self.width
         F: dict[int, FloatArray] = defaultdict(lambda: np.zeros((width, width)))
         F[1][:, split:] = self._transition[:, split:width]
-        for lag, G in self.G.items():
+        for lag, G in self._G.items():
             F[lag][:, :split] += self._transition[:, width:] @ G
         if self.system.H:
             echoes = {delay: matrix[self.stored] for delay, matrix in self.system.H.items()}

@@ -9,7 +9,9 @@ from ..model.arrays import FloatArray
 from .legendre import ORDER, basis
 from .scheme import SIMULTANEOUS, Scheme, snap
 
-_CHUNK = 16384
+# Large temporary arrays cost more to allocate than to fill.
+_CHUNK = 4096
+_GATHER = 96
 
 
 class _Drive:
@@ -152,16 +154,25 @@ class Trajectory:
         inside = np.flatnonzero(phases)
         if not len(inside):
             return z
-        n, rows = scheme.system.size, self._rows(cells[inside])
-        g = np.zeros((len(inside), ORDER * n))
-        for lag, G in scheme.G.items():
-            g += self._record[rows - lag, : scheme.split] @ G.T
-        for drive in self._drives:
-            g[:, :n] += drive.push_at(cells[inside])
-        z[inside] = scheme.partial_flow(np.hstack([z[inside], g]), phases[inside])
+        distinct, which = np.unique(cells[inside], return_inverse=True)
+        z[inside] = scheme.partial_flow(self._starts(distinct).take(which, axis=0), phases[inside])
         for drive in self._drives:
             drive.add_jumps_within_cell(positions, z)
         return z
+
+    def _starts(self, cells: FloatArray) -> FloatArray:
+        """Return z at the start of each cell, followed by the coefficients of its forcing."""
+        scheme, rows = self._scheme, self._rows(cells)
+        n = scheme.system.size
+        starts = np.zeros((len(cells), (ORDER + 1) * n))
+        starts[:, :n] = self._record[rows - 1, scheme.split :]
+        for drive in self._drives:
+            starts[:, n : 2 * n] += drive.push_at(cells)
+        offsets, G = scheme.coupling
+        for first in range(0, len(cells), _GATHER):
+            part = slice(first, first + _GATHER)
+            starts[part, n:] += self._record.take(rows[part, None] * scheme.width + offsets) @ G
+        return starts
 
     def _polynomials(self, positions: FloatArray) -> FloatArray:
         cells, phases = np.divmod(positions, 1.0)
