@@ -47,6 +47,8 @@ class Link:
         How the rig file counts registers.
     echo
         Whether the adapter or the device sends each request back before the reply.
+    frame_gap
+        Seconds of silence before each request.
     write_function
         The Modbus function that writes a lone register: 6, or 16 for devices without it.
     terminator
@@ -62,6 +64,7 @@ class Link:
     timeout: float
     addressing: Addressing = "0-based"
     echo: bool = False
+    frame_gap: float = 0.0
     write_function: int = 6
     terminator: str = "\n"
     startup_delay: float = 0.0

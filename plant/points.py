@@ -32,7 +32,8 @@ class _Scaled:
 
     def to_value(self, raw: float) -> float:
         """Return the value that the device's number stands for."""
-        return raw * self.scale + self.offset
+        # Dividing by 100 gives 50.55 where multiplying by 0.01 gives 50.550000000000004.
+        return raw / (1 / self.scale) + self.offset
 
 
 @dataclass(frozen=True, kw_only=True)

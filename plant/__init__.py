@@ -1,0 +1,28 @@
+"""The plant: rig files, the hardware behind them, and the twin that stands in for it."""
+
+from .check import ChannelCheck, RigCheck, check_rig
+from .connect import open_plant
+from .interface import Applied, EndState, LinkError, OnboardController, Plant, Reading
+from .rig import Rig
+from .rig_file import load_rig, parse_rig
+from .twin import Fault, Twin, TwinSettings, serve_twin
+
+__all__ = [
+    "Applied",
+    "ChannelCheck",
+    "EndState",
+    "Fault",
+    "LinkError",
+    "OnboardController",
+    "Plant",
+    "Reading",
+    "Rig",
+    "RigCheck",
+    "Twin",
+    "TwinSettings",
+    "check_rig",
+    "load_rig",
+    "open_plant",
+    "parse_rig",
+    "serve_twin",
+]

@@ -1,0 +1,3 @@
+"""Transports, which move bytes, and drivers, which turn them into numbers."""
+
+__all__: list[str] = []

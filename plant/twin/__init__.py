@@ -1,0 +1,8 @@
+"""The twin: a simulated rig behind real Modbus registers."""
+
+from .device import Twin
+from .faults import FAULT_KINDS, Fault, parse_fault
+from .server import serve_twin
+from .settings import TwinSettings
+
+__all__ = ["FAULT_KINDS", "Fault", "Twin", "TwinSettings", "parse_fault", "serve_twin"]

@@ -1,0 +1,264 @@
+"""The twin as a whole: a simulated device on a clock, with faults on demand."""
+
+from __future__ import annotations
+
+import functools
+import math
+import threading
+import time
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+
+from ...model import InputError, Model, load_model
+from ...model.checks import suggest
+from ...model.files import PathLike
+from ..device_plant import DevicePlant
+from ..drivers.driver import Devices
+from ..drivers.modbus import ExceptionReplyError, ModbusDriver
+from ..interface import LinkError, Plant
+from ..links import Protocol, SerialPort, TcpAddress
+from ..points import Table
+from ..rig import Rig
+from ..rig_file import parse_rig
+from .bench import Bench, build_bench
+from .faults import Fault, FaultSchedule
+from .firmware import Firmware, RequestError
+from .layout import Holding
+from .process import Process
+from .rig_text import rig_text
+from .sensors import Sensors
+from .settings import TwinSettings
+
+_MOST_SUBSTEPS = 4
+_STEPS_A_SECOND = 4000
+_LOAD = -2.0
+_RUNAWAY_TIME = 200.0
+_RUNAWAY_RANGES = 1.5
+_IN_PROCESS = TcpAddress("127.0.0.1", 5020)
+
+
+class Twin:
+    """A simulated rig, at rest at its operating point. It may be used from several threads.
+
+    Parameters
+    ----------
+    model
+        A model, a model file or a built-in name.
+    settings
+        Noise, speed and the like.
+    faults
+        Their times count from the first write, so that they fall at the same point of a
+        run however long it takes to start it. Those at time 0 are there from the outset.
+    now
+        The plant's time in seconds. By default the wall clock, times ``settings.speed``.
+    """
+
+    def __init__(
+        self,
+        model: Model | PathLike = "heating-plant",
+        settings: TwinSettings | None = None,
+        faults: Iterable[Fault] = (),
+        now: Callable[[], float] | None = None,
+    ) -> None:
+        faults = list(faults)
+        settings = settings or TwinSettings()
+        if any(fault.kind == "nan" for fault in faults):
+            settings = replace(settings, float_sensors=True)
+        self.settings = settings
+        self._bench = bench = _bench_of(model, settings.sample_time)
+        # On the wall clock, requests fall between samples; finer steps place them better.
+        affordable = int(_STEPS_A_SECOND * settings.sample_time / settings.speed)
+        substeps = 1 if now else min(max(affordable, 1), _MOST_SUBSTEPS)
+        self._process = Process(bench, settings, settings.sample_time / substeps)
+        self._sensors = Sensors(bench, settings)
+        self._firmware = Firmware(bench, self._process, self._sensors, settings.sample_time)
+        self._lock = threading.RLock()
+        self._faults = FaultSchedule()
+        self._now = now or (lambda: time.perf_counter() * settings.speed)
+        self._origin = self._now()
+        self._waiting = [self._checked(fault) for fault in faults if fault.at > 0]
+        for fault in faults:
+            if fault.at == 0:
+                self._faults.add(self._checked(fault), 0.0)
+
+    @property
+    def time(self) -> float:
+        """The plant's seconds since the twin was made."""
+        return self.advance()
+
+    @property
+    def true_values(self) -> dict[str, float]:
+        """What is really there at each sensor, free of noise and sensor faults."""
+        with self._lock:
+            self.advance()
+            names = (sensor.name for sensor in self._bench.sensors)
+            return dict(zip(names, self._process.values, strict=True))
+
+    @property
+    def valve_position(self) -> float:
+        """Where the actuator really is."""
+        self.advance()
+        return self._process.valve.position
+
+    @property
+    def safe_since(self) -> float | None:
+        """The `time` since which the safe state is commanded, or None if it is not."""
+        self.advance()
+        return self._firmware.safe_since
+
+    @property
+    def watchdog_expired(self) -> bool:
+        """Whether the watchdog has acted since it was last disarmed."""
+        self.advance()
+        return self._firmware.watchdog_expired
+
+    def inject(self, fault: Fault) -> None:
+        """Add a fault, whose time counts from now."""
+        with self._lock:
+            self._faults.add(self._checked(fault), self.advance())
+
+    def clear_faults(self) -> None:
+        """End every fault, and drop those still to come."""
+        with self._lock:
+            self.advance()
+            self._waiting = []
+            self._faults.remove()
+
+    def rig(
+        self, endpoint: TcpAddress | SerialPort = _IN_PROCESS, protocol: Protocol = "modbus-tcp"
+    ) -> Rig:
+        """Return the rig that describes this twin, if it is served at `endpoint`."""
+        return _parsed(rig_text(self._bench, self.settings, endpoint, protocol))
+
+    def plant(self, rig: Rig | None = None) -> Plant:
+        """Return a `Plant` that reaches the twin's registers with no socket.
+
+        Where it has to wait, as for the valve to close, the twin's time jumps ahead instead.
+        """
+        rig = rig or self.rig()
+        driver = ModbusDriver(_DirectBus(self))
+        return DevicePlant(rig, Devices(dict.fromkeys(rig.links, driver)), self._skip)
+
+    def advance(self) -> float:
+        """Simulate up to the present, and return it."""
+        with self._lock:
+            process, firmware, faults = self._process, self._firmware, self._faults
+            due = math.floor((self._now() - self._origin) / process.step + 1e-6)
+            while True:
+                if process.time + 1e-9 >= faults.next_change:
+                    faults.update(process.time + 1e-9)
+                    self._sensors.set_faults(faults.active, process.values)
+                    process.valve.stuck = faults.find("stuck-valve") is not None
+                if process.steps >= due:
+                    return process.time
+                firmware.run_controller()
+                process.advance(firmware.command(), self._load() if faults.active else 0.0)
+                firmware.run_watchdog()
+
+    def reply_delay(self) -> float:
+        """Return how late a reply is, in wall-clock seconds; infinity if the device is silent."""
+        with self._lock:
+            self.advance()
+            if not self._faults.active:
+                return 0.0
+            if self._faults.find("silent"):
+                return math.inf
+            late = self._faults.find("late")
+            return late.value_or(1.5 * self.settings.link_timeout) if late else 0.0
+
+    def read_registers(self, table: Table, address: int, count: int) -> list[int]:
+        """Answer a Modbus read."""
+        with self._lock:
+            self.advance()
+            return self._firmware.read(table, address, count)
+
+    def write_registers(self, address: int, words: Sequence[int]) -> None:
+        """Carry out a Modbus write."""
+        with self._lock:
+            now = self.advance()
+            while self._waiting:
+                self._faults.add(self._waiting.pop(0), now)
+            if self._faults.active:
+                if address <= Holding.MODE and self._faults.find("ignore-writes"):
+                    return
+                if address >= Holding.INTEGRAL_GAIN and self._faults.find("corrupt-gains"):
+                    words = [words[0] ^ 0x0040, *words[1:]]
+                    self._faults.remove("corrupt-gains")
+            self._firmware.write(address, words)
+
+    def _skip(self, seconds: float) -> None:
+        with self._lock:
+            self._origin -= seconds
+
+    def _load(self) -> float:
+        load, driven = 0.0, self._bench.input
+        for start, fault in self._faults.active:
+            if fault.kind == "load":
+                load += fault.value_or(_LOAD)
+            elif fault.kind == "overheat":
+                share = min((self._process.time - start) / _RUNAWAY_TIME, 1.0)
+                full = _RUNAWAY_RANGES * (driven.high - driven.low)
+                load += share * math.copysign(full, self._bench.pace.gain)
+        return load
+
+    def _checked(self, fault: Fault) -> Fault:
+        names = [sensor.name for sensor in self._bench.sensors]
+        if fault.signal is not None and fault.signal not in names:
+            raise InputError(
+                f"the twin has no sensor {fault.signal!r}; {suggest(fault.signal, names)}"
+            )
+        return fault
+
+
+class _DirectBus:
+    """A `RegisterBus` on a twin in this process. Its link faults cost no waiting."""
+
+    def __init__(self, twin: Twin) -> None:
+        self._twin = twin
+        self._timeout = twin.settings.link_timeout
+
+    def connect(self) -> None:
+        pass
+
+    def close(self) -> None:
+        pass
+
+    def read_registers(self, device: int, table: Table, address: int, count: int) -> list[int]:
+        if self._twin.reply_delay() > self._timeout:
+            raise self._silence(device)
+        try:
+            return self._twin.read_registers(table, address, count)
+        except RequestError as error:
+            raise self._refusal(error, table, address) from None
+
+    def write_registers(self, device: int, address: int, words: Sequence[int]) -> None:
+        delay = self._twin.reply_delay()
+        try:
+            if delay < math.inf:
+                self._twin.write_registers(address, words)
+        except RequestError as error:
+            raise self._refusal(error, "holding", address) from None
+        if delay > self._timeout:
+            raise self._silence(device)
+
+    def _silence(self, device: int) -> LinkError:
+        return LinkError(f"twin: device {device} gave no valid reply within {self._timeout:.3g} s")
+
+    def _refusal(self, error: RequestError, table: Table, address: int) -> LinkError:
+        return ExceptionReplyError(f"twin: {table} register {address}: exception {error.code}")
+
+
+def _bench_of(model: Model | PathLike, sample_time: float) -> Bench:
+    if model == "heating-plant":
+        return _heating_bench(sample_time)
+    return build_bench(model if isinstance(model, Model) else load_model(model), sample_time)
+
+
+@functools.lru_cache(maxsize=4)
+def _heating_bench(sample_time: float) -> Bench:
+    return build_bench(load_model("heating-plant"), sample_time)
+
+
+@functools.lru_cache(maxsize=16)
+def _parsed(text: str) -> Rig:
+    return parse_rig(text, "the twin's rig")

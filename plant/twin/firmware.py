@@ -1,0 +1,176 @@
+"""The twin's firmware: its registers, its modes and its watchdog."""
+
+from __future__ import annotations
+
+import math
+import struct
+from collections.abc import Sequence
+
+from ..points import Register, Table
+from .bench import Bench
+from .controller import BoardController
+from .layout import WATCHDOG_SCALE, Holding, Input, Mode, WatchdogState
+from .process import Process
+from .sensors import Sensors, as_float, as_word
+
+ILLEGAL_ADDRESS = 2
+ILLEGAL_VALUE = 3
+_DEFAULT_WATCHDOG_TIME = 10.0
+
+
+class RequestError(Exception):
+    """A request that a device answers with this Modbus exception code."""
+
+    def __init__(self, code: int) -> None:
+        super().__init__(code)
+        self.code = code
+
+
+class Firmware:
+    """What runs on the device. Writing the set-point or the command also selects its mode."""
+
+    def __init__(
+        self, bench: Bench, process: Process, sensors: Sensors, sample_time: float
+    ) -> None:
+        self._bench = bench
+        self._process = process
+        self._sensors = sensors
+        self._setpoint_register = bench.setpoint_register
+        self._command_register = bench.command_register
+        self._controller = BoardController(bench, sample_time)
+        self._steps_a_sample = round(sample_time / process.step)
+        self._mode = Mode.SETPOINT
+        self._setpoint = bench.input.operating_point
+        self._command = bench.actuator.operating_point
+        self._holding = [0] * (Holding.STATE_GAINS + 2 * len(bench.sensors))
+        self._holding[Holding.WATCHDOG_TIME] = round(_DEFAULT_WATCHDOG_TIME / WATCHDOG_SCALE)
+        self._holding[Holding.ONBOARD_SETPOINT : Holding.INTEGRAL_GAIN] = _words(
+            [self._controller.setpoint]
+        )
+        self._deadline = math.inf
+        self.watchdog_expired = False
+        self.safe_since: float | None = None
+
+    def command(self) -> float:
+        """Return what the actuator is told now."""
+        if self._mode == Mode.COMMAND:
+            return self._command
+        return self._process.command_for(self._setpoint)
+
+    def run_controller(self) -> None:
+        """Let the on-board controller act, if it is on and this step begins one of its samples."""
+        if self._mode != Mode.ONBOARD or self._process.steps % self._steps_a_sample:
+            return
+        bench, readings = self._bench, self._measure()
+        low = max(bench.input.low, self._process.setpoint_for(bench.actuator.low))
+        high = min(bench.input.high, self._process.setpoint_for(bench.actuator.high))
+        setpoint = self._controller(readings, low, high)
+        sound = all(s.low <= x <= s.high for s, x in zip(bench.sensors, readings, strict=True))
+        if sound and math.isfinite(setpoint):
+            self._setpoint = setpoint
+        else:
+            self._close_valve()
+
+    def run_watchdog(self) -> None:
+        """Close the valve if the heartbeat is overdue."""
+        if self._process.time >= self._deadline:
+            self._deadline = math.inf
+            self.watchdog_expired = True
+            self._close_valve()
+
+    def read(self, table: Table, address: int, count: int) -> list[int]:
+        """Return consecutive registers."""
+        if table == "holding":
+            words = self._holding
+            words[Holding.SETPOINT] = _word(self._setpoint_register, self._setpoint)
+            words[Holding.COMMAND] = _word(self._command_register, self.command())
+            words[Holding.MODE] = self._mode.value
+        elif address >= Input.FLOAT_SENSORS:
+            words = _words([as_float(reading) for reading in self._measure()])
+            address -= Input.FLOAT_SENSORS
+        else:
+            words = [as_word(reading) for reading in self._measure()]
+            words += [0] * (Input.POSITION - len(words))
+            words[Input.POSITION : Input.POSITION] = (
+                _word(self._command_register, self._process.valve.position),
+                _word(self._command_register, self.command()),
+                WatchdogState.ARMED * (self._deadline < math.inf)
+                + WatchdogState.EXPIRED * self.watchdog_expired,
+            )
+        if address + count > len(words):
+            raise RequestError(ILLEGAL_ADDRESS)
+        return words[address : address + count]
+
+    def write(self, address: int, words: Sequence[int]) -> None:
+        """Write consecutive holding registers, all or none."""
+        end = address + len(words)
+        if end > len(self._holding):
+            raise RequestError(ILLEGAL_ADDRESS)
+        written = dict(enumerate(words, address))
+        if written.get(Holding.MODE, 0) > Mode.ONBOARD or written.get(Holding.WATCHDOG_TIME) == 0:
+            raise RequestError(ILLEGAL_VALUE)
+        self._holding[address:end] = words
+        if Holding.HEARTBEAT in written:
+            self._beat(written[Holding.HEARTBEAT])
+        if end > Holding.ONBOARD_SETPOINT:
+            if self._mode == Mode.ONBOARD and end > Holding.INTEGRAL_GAIN:
+                self._start_controller(self._setpoint, self._controller.setpoint)
+            self._controller.setpoint = self._onboard_numbers()[0]
+        if address <= Holding.MODE:
+            self._steer(written)
+
+    def _steer(self, written: dict[int, int]) -> None:
+        mode = Mode(written.get(Holding.MODE, Holding.COMMAND in written))
+        if mode == Mode.COMMAND:
+            self._command = self.command()
+        elif mode == Mode.ONBOARD and self._mode != mode:
+            acting = self._process.setpoint_for(self.command())
+            self._start_controller(acting, self._process.values[self._bench.output])
+            self._setpoint = acting
+        if Holding.SETPOINT in written:
+            self._setpoint = _value(self._setpoint_register, written[Holding.SETPOINT])
+        if Holding.COMMAND in written:
+            self._command = _value(self._command_register, written[Holding.COMMAND])
+        self._mode = mode
+        self._note_safety()
+
+    def _beat(self, beat: int) -> None:
+        if beat:
+            allowed = WATCHDOG_SCALE * self._holding[Holding.WATCHDOG_TIME]
+            self._deadline = self._process.time + allowed - 1e-9
+        else:
+            self._deadline = math.inf
+            self.watchdog_expired = False
+
+    def _close_valve(self) -> None:
+        self._mode, self._command = Mode.COMMAND, self._bench.safe
+        self._note_safety()
+
+    def _note_safety(self) -> None:
+        slack = self._command_register.scale / 2
+        if self._mode != Mode.COMMAND or abs(self._command - self._bench.safe) > slack:
+            self.safe_since = None
+        elif self.safe_since is None:
+            self.safe_since = self._process.time
+
+    def _start_controller(self, acting: float, level: float) -> None:
+        self._controller.start(self._onboard_numbers()[1:], self._measure(), acting, level)
+
+    def _onboard_numbers(self) -> list[float]:
+        words = self._holding[Holding.ONBOARD_SETPOINT :]
+        return list(struct.unpack(f">{len(words) // 2}f", struct.pack(f">{len(words)}H", *words)))
+
+    def _measure(self) -> list[float]:
+        return self._sensors.measure(self._process.values, self._process.time)
+
+
+def _words(numbers: list[float]) -> list[int]:
+    return list(struct.unpack(f">{2 * len(numbers)}H", struct.pack(f">{len(numbers)}f", *numbers)))
+
+
+def _word(register: Register, value: float) -> int:
+    return round(value / register.scale) & 0xFFFF
+
+
+def _value(register: Register, word: int) -> float:
+    return register.to_value(register.decode([word]))

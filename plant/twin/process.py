@@ -1,0 +1,100 @@
+"""The twin's physics: an imperfect actuator, the inner loop, and the plant behind them."""
+
+from __future__ import annotations
+
+import math
+
+from ...sim import Stepper
+from .bench import INNER_GAIN, Bench
+from .settings import TwinSettings
+
+_VALVE_RATE = 2.0
+
+
+class Valve:
+    """An actuator with end stops, a top speed, and play between its stem and its cone."""
+
+    def __init__(self, low: float, high: float, start: float, rate: float, play: float) -> None:
+        self._low, self._high = low, high
+        self._rate = rate
+        self._half_play = play / 2
+        self._cone = start
+        self.position = start
+        self.stuck = False
+
+    def limit(self, command: float) -> float:
+        """Return the command within the end stops."""
+        return min(max(command, self._low), self._high)
+
+    def move(self, command: float, duration: float) -> float:
+        """Move towards the command, and return the mean opening meanwhile."""
+        start = self.position
+        distance = 0.0 if self.stuck else self.limit(command) - start
+        travel = min(abs(distance) / self._rate, duration)
+        if travel == duration:
+            distance = math.copysign(self._rate * duration, distance)
+        self.position = start + distance
+        stem = self.position - distance * travel / (2 * duration)
+        self._cone = min(max(self._cone, stem - self._half_play), stem + self._half_play)
+        return self._cone
+
+
+class Process:
+    """The plant, advanced by `step` seconds at a time, in absolute units."""
+
+    def __init__(self, bench: Bench, settings: TwinSettings, step: float) -> None:
+        actuator = bench.actuator
+        rate = settings.rate_limit or (math.inf if bench.inner_sensor is None else _VALVE_RATE)
+        self.valve = Valve(
+            actuator.low, actuator.high, actuator.operating_point, rate, settings.backlash
+        )
+        self.step = step
+        self.time = 0.0
+        self.steps = 0
+        self._bench = bench
+        self._stepper = Stepper(bench.system, step)
+        self._drift = settings.drift / 3600
+        self._levels = [sensor.operating_point for sensor in bench.sensors]
+        self._load_gain = 1.0 if bench.inner_sensor is None else INNER_GAIN
+        self._held = self._held_before = 0.0
+
+    @property
+    def values(self) -> list[float]:
+        """The true value at each sensor."""
+        drift = self._drift * self.time
+        increments = self._stepper.output.tolist()
+        return [level + y + drift for level, y in zip(self._levels, increments, strict=True)]
+
+    def command_for(self, setpoint: float) -> float:
+        """Return what the device tells the actuator over the next step, given this input.
+
+        The inner loop is continuous. Taking its sensor as it will be in the middle of the
+        step keeps that to second order; holding it would add half a step of delay.
+        """
+        bench = self._bench
+        if bench.inner_sensor is None:
+            return self.valve.limit(setpoint)
+        midway = 1.5 * self._held - 0.5 * self._held_before
+        error = setpoint - bench.input.operating_point - midway
+        if math.isnan(error):
+            return bench.safe
+        return self.valve.limit(bench.actuator.operating_point + INNER_GAIN * error)
+
+    def setpoint_for(self, command: float) -> float:
+        """Return the input that gives this command."""
+        bench = self._bench
+        if bench.inner_sensor is None:
+            return command
+        opening = command - bench.actuator.operating_point
+        return bench.input.operating_point + self._held + opening / INNER_GAIN
+
+    def advance(self, command: float, load: float) -> None:
+        """Hold the command for one step; the load is in the input's unit."""
+        bench = self._bench
+        opening = self.valve.move(command, self.step) - bench.actuator.operating_point
+        self._stepper.advance(float(opening + self._load_gain * load))
+        self.steps += 1
+        self.time = self.steps * self.step
+        if bench.inner_sensor is not None:
+            self._held_before = self._held
+            self._held = self._stepper.output.item(bench.inner_sensor)
