@@ -1,12 +1,18 @@
 """Controller descriptions: what a design found, and the model that it was found on."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
+import numpy as np
+
+from .basis import ONE
 from .checks import require_finite, require_nonnegative, require_positive
 from .errors import InputError
 from .model import Model
+from .quasipolynomial import QuasiPolynomial
+from .transfer import TransferFunction, exp, s
 
 
 @dataclass(frozen=True)
@@ -37,6 +43,11 @@ class _Designed:
         """The plant's output, which follows the set-point."""
         return self.model.system.outputs[0]
 
+    @property
+    def signals(self) -> tuple[str, ...]:
+        """The measurements that the loop needs, the output first."""
+        return (self.output,)
+
 
 @dataclass(frozen=True)
 class StateFeedback(_Designed):
@@ -56,6 +67,17 @@ class StateFeedback(_Designed):
             raise InputError(
                 f"gains: expected {len(names)}, for {', '.join(names)}; found {len(self.gains)}"
             )
+
+    @property
+    def state_gains(self) -> dict[str, float]:
+        """The gains by state. A state with no gain is left out: it needs no sensor."""
+        pairs = zip(self.model.system.states, self.gains, strict=False)
+        return {name: gain for name, gain in pairs if gain}
+
+    @property
+    def signals(self) -> tuple[str, ...]:
+        """The measurements that the loop needs, the output first."""
+        return tuple(dict.fromkeys([self.output, *self.state_gains]))
 
 
 @dataclass(frozen=True)
@@ -78,9 +100,15 @@ class PID(_Designed):
 
 @dataclass(frozen=True)
 class IMC(_Designed):
-    """Internal model control with the filter ``1/(filter_time s + exp(-filter_delay s))``."""
+    """Internal model control: ``u = (r - y + G u) / (invertible * F)``, where G is the model.
+
+    ``invertible`` is the part of G that the controller inverts; it has the static gain of G. The
+    filter is ``F = (filter_time s + exp(-filter_delay s)) (filter_time s + 1)^(n - 1)``, with n
+    just high enough to make the controller proper.
+    """
 
     kind: ClassVar[str] = "imc"
+    invertible: TransferFunction
     filter_time: float
     filter_delay: float = 0.0
 
@@ -88,6 +116,39 @@ class IMC(_Designed):
         super().__post_init__()
         require_positive("filter_time", self.filter_time)
         require_nonnegative("filter_delay", self.filter_delay)
+        numerator = self.invertible.numerator
+        if ONE not in numerator.coefficient(numerator.degree).terms:
+            raise InputError("invertible: its inverse looks into the future; leave out the delay")
+        try:
+            wanted = self.model.system.transfer(0.0)[0, 0].real
+        except np.linalg.LinAlgError:
+            raise InputError("model: it has a pole at 0; IMC needs a stable model") from None
+        found = float(self.invertible(0.0).real)
+        if not (wanted and math.isclose(found, wanted, rel_tol=1e-6)):
+            raise InputError(
+                f"invertible: expected the model's static gain, {wanted:.7g}, found {found:.7g}; "
+                "after a change to the model, run `heatlab design imc` again"
+            )
+
+    @property
+    def filter_order(self) -> int:
+        """The n of the filter."""
+        return max(1, self.invertible.denominator.degree - self.invertible.numerator.degree)
+
+    @property
+    def filter(self) -> QuasiPolynomial:
+        """F. On the model, y follows the set-point through 1/F and the part not inverted."""
+        lag = self.filter_time * s
+        return (
+            (lag + exp(-self.filter_delay * s)) * (lag + 1) ** (self.filter_order - 1)
+        ).numerator
+
+    @property
+    def inverse(self) -> TransferFunction:
+        """``1 / (invertible * F)``, with no factor cancelled."""
+        return TransferFunction(
+            self.invertible.denominator, self.invertible.numerator * self.filter
+        )
 
 
 Controller = StateFeedback | PID | IMC

@@ -10,10 +10,12 @@ from pydantic import Field
 from .checks import suggest
 from .controller import IMC, PID, Controller, StateFeedback
 from .errors import InputError
+from .expression import parse
 from .files import PathLike, Schema, check_format, located, read_toml, validate, write_text
 from .model import Model
 from .model_file import builtin_models, load_model, model_from_table, model_to_table
 from .toml_text import format_toml
+from .transfer import TransferFunction, as_transfer_function
 
 FORMAT = 1
 
@@ -41,6 +43,7 @@ class _PIDTable(_ControllerTable):
 
 
 class _IMCTable(_ControllerTable):
+    invertible: str
     filter_time: float
     filter_delay: float = 0.0
 
@@ -76,6 +79,8 @@ def controller_from_table(
     del values["format"], values["kind"]
     values["model"] = _model(values["model"], source, folder)
     with located(source):
+        if "invertible" in values:
+            values["invertible"] = _function(values["invertible"], values["model"])
         return build(**values)
 
 
@@ -85,11 +90,18 @@ def controller_to_table(controller: Controller) -> dict[str, Any]:
     model, design = values.pop("model"), values.pop("design")
     table = {"format": FORMAT, "kind": controller.kind, **values, "design": dict(design) or None}
     table["model"] = model_to_table(model)
-    return {
-        key: list(value) if isinstance(value, tuple) else value
-        for key, value in table.items()
-        if value is not None
-    }
+    return {key: _stored(value) for key, value in table.items() if value is not None}
+
+
+def _stored(value: object) -> object:
+    if isinstance(value, TransferFunction):
+        return repr(value)
+    return list(value) if isinstance(value, tuple) else value
+
+
+def _function(text: str, model: Model) -> TransferFunction:
+    with located("invertible"):
+        return as_transfer_function(parse(text).evaluate(model.parameters))
 
 
 def _model(value: object, source: str, folder: Path) -> Model:

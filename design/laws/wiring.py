@@ -1,0 +1,68 @@
+"""Connecting a controller to a plant by the names of their signals, and the plant's time scales."""
+
+import numpy as np
+
+from ...model import Controller, DelaySystem, InputError, QuasiMatrix, SystemLike, as_system
+from ...model.arrays import ComplexArray
+from ...model.checks import suggest
+
+
+def connect(controller: Controller, plant: SystemLike | None = None) -> DelaySystem:
+    """The plant as the controller sees it: one input, and ``controller.signals`` as first outputs.
+
+    Signals are matched by name. Where one side leaves its input or its output unnamed (``u``,
+    ``y``), it is matched with the other's only one.
+    """
+    system = as_system(controller.model if plant is None else plant)
+    driven = _match("drives", controller.input, system.inputs, system.inputs, "u")
+    readable = (*system.outputs, *system.states)
+    rows = [_match("reads", controller.output, readable, system.outputs, "y")]
+    rows += [_match("reads", name, readable, (), "") for name in controller.signals[1:]]
+    others = [k for k, name in enumerate(system.outputs) if name not in controller.signals]
+    n = len(system.states)
+    C = QuasiMatrix.block([[system.C], [np.eye(n)]])
+    D = QuasiMatrix.block([[system.D], [np.zeros((n, len(system.inputs)))]])
+    return DelaySystem(
+        system.A,
+        system.B[:, driven],
+        C[rows + others, :],
+        D[rows + others, driven],
+        system.H,
+        system.states,
+        (controller.input,),
+        (*controller.signals, *(system.outputs[k] for k in others)),
+    )
+
+
+def _match(
+    verb: str, name: str, known: tuple[str, ...], candidates: tuple[str, ...], unnamed: str
+) -> int:
+    if name in known:
+        return known.index(name)
+    if len(candidates) == 1 and unnamed in (name, candidates[0]):
+        return 0
+    raise InputError(
+        f"the controller {verb} {name}, which the plant does not have; "
+        f"{suggest(name, dict.fromkeys(known))}"
+    )
+
+
+def approximate_poles(system: DelaySystem) -> ComplexArray:
+    """The nonzero poles of the system with its delays set to zero: a guide to its rates."""
+    poles = np.linalg.eigvals(system.A(0.0).real).astype(complex)
+    return np.asarray(poles[np.abs(poles) > 1e-9 * np.abs(poles).max(initial=0.0)])
+
+
+def total_delay(system: DelaySystem) -> float:
+    """A bound on the delay along any path from the input to an output, in seconds."""
+    rows = np.zeros(len(system.states))
+    for matrix in (system.A, system.H):
+        for basis, weights in matrix.terms.items():
+            rows = np.maximum(rows, basis.reach * weights.any(axis=1))
+    return max(float(rows.sum()) + system.B.reach + system.C.reach, system.D.reach)
+
+
+def time_scale(system: DelaySystem) -> float:
+    """The longer of the system's delay and its slowest time constant, in seconds."""
+    lags = 1 / np.abs(approximate_poles(system))
+    return max(total_delay(system), float(lags.max(initial=0.0))) or 1.0

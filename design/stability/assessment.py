@@ -1,0 +1,159 @@
+"""What every design reports about its controller."""
+
+import math
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...model import SETPOINT, Controller, RefusedError, TimeSeries
+from ...sim import Metrics, step_metrics
+from ...sim.responses import default_step
+from ..spectrum import Spectrum, compute_spectrum
+from .check import LoopCheck, check_loop, judge
+from .closed import closed_loop_characteristic
+from .loop import Loop
+from .margins import sweep_loop
+from .pole_shifts import PoleShift, pole_shifts
+from .prediction import predict
+
+_MOST_SAMPLES = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    """A controller on its own model: at its sample time if it has one, or else continuous.
+
+    Attributes
+    ----------
+    spectrum
+        The rightmost poles of the continuous loop.
+    check
+        The verdict and the margins.
+    setpoint_response, load_response
+        To a unit step in the set-point, and in a load at the plant's input. None if unstable, as
+        are ``metrics``, ``static_gain``, ``load_iae`` and ``noise_gain``.
+    metrics
+        Of the set-point response.
+    static_gain
+        Where the output comes to rest after a unit step in the set-point.
+    load_iae
+        The integral of the absolute error after the load step; inf if an offset stays.
+    noise_gain
+        The RMS of the plant's input for independent white noise of unit RMS on each sensor, read
+        every ``noise_sample_time`` seconds.
+    pole_shifts
+        The abscissa under "rounded" gains, and under 10 % errors in "gains" and in "delays".
+    """
+
+    controller: Controller
+    spectrum: Spectrum
+    check: LoopCheck
+    pole_shifts: dict[str, PoleShift]
+    setpoint_response: TimeSeries | None = None
+    load_response: TimeSeries | None = None
+    metrics: Metrics | None = None
+    static_gain: float | None = None
+    load_iae: float | None = None
+    noise_gain: float | None = None
+    noise_sample_time: float | None = None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What a user should know before running it."""
+        if not self.check.stable:
+            return ("the loop is unstable", *self.check.warnings)
+        broken = [
+            f"the loop is fragile: it turns unstable with "
+            f"{'its gains rounded to ' * (kind == 'rounded')}{shift.case}"
+            for kind, shift in self.pole_shifts.items()
+            if shift.abscissa >= 0 and self.spectrum.stable
+        ]
+        return (*self.check.warnings, *broken)
+
+    def as_dict(self) -> dict[str, Any]:
+        """The figures as plain values."""
+        return {
+            "stable": self.check.stable,
+            "abscissa": self.spectrum.abscissa,
+            "sampled_abscissa": self.check.abscissa if self.controller.sample_time else None,
+            "roots": [
+                {"re": root.value.real, "im": root.value.imag, "multiplicity": root.multiplicity}
+                for root in self.spectrum.roots
+            ],
+            "ms": self.check.margins.ms,
+            "margins": self.check.margins.as_dict(),
+            "metrics": self.metrics.as_dict() if self.metrics else None,
+            "static_gain": self.static_gain,
+            "load_iae": self.load_iae,
+            "noise_gain": self.noise_gain,
+            "noise_sample_time": self.noise_sample_time,
+            "pole_shifts": {kind: asdict(shift) for kind, shift in self.pole_shifts.items()},
+            "warnings": list(self.warnings),
+        }
+
+
+def assess(controller: Controller) -> Assessment:
+    """The spectrum, margins, responses, noise gain and sensitivity to errors of a controller."""
+    spectrum = compute_spectrum(closed_loop_characteristic(controller))
+    if controller.sample_time:
+        check = check_loop(controller, sample_time=controller.sample_time)
+    else:
+        check = judge(Loop(controller), spectrum.stable, spectrum.abscissa)
+    shifts = pole_shifts(controller)
+    if not check.stable:
+        return Assessment(controller, spectrum, check, shifts)
+    repeats = spectrum.roots[0].multiplicity if spectrum.roots else 1
+    duration = Loop(controller).delay + (10 + 2 * repeats) / -check.abscissa
+    setpoint, load = _responses(controller, duration)
+    output = setpoint[controller.output]
+    noise_sample_time = controller.sample_time or _usual_sample_time(check, duration)
+    return Assessment(
+        controller,
+        spectrum,
+        check,
+        shifts,
+        setpoint,
+        load,
+        step_metrics(setpoint.time, output, setpoint[controller.input], setpoint[SETPOINT]),
+        float(output[-1]),
+        _load_iae(load, controller.output),
+        noise_gain(controller, noise_sample_time),
+        noise_sample_time,
+    )
+
+
+def noise_gain(controller: Controller, sample_time: float) -> float:
+    """The H2 norm of the sampled loop from the sensors to the plant's input, by Parseval's rule."""
+    loop = Loop(controller, None, sample_time)
+    omega = np.union1d(sweep_loop(loop).omega, np.linspace(0, np.pi / sample_time, 400)[1:])
+    law, fed_back = loop.parts(1j * omega)
+    power = (np.abs(law.numerators) ** 2).sum(axis=1) / np.abs(law.denominator + fed_back) ** 2
+    return math.sqrt(np.trapezoid(power, omega) * sample_time / np.pi)
+
+
+def _responses(controller: Controller, duration: float) -> tuple[TimeSeries, TimeSeries]:
+    step = controller.sample_time
+    if step:
+        duration = min(max(duration, 20 * step), _MOST_SAMPLES * step)
+    try:
+        return (
+            predict(controller, duration, sample_time=step),
+            predict(controller, duration, sample_time=step, setpoint=0.0, load=1.0),
+        )
+    except RefusedError:
+        if step:
+            raise
+        # A neutral loop whose echoes have no closed form: sample it finely instead.
+        return _responses(replace(controller, sample_time=duration / _MOST_SAMPLES), duration)
+
+
+def _load_iae(response: TimeSeries, output: str) -> float:
+    error = np.abs(response[output])
+    return math.inf if error[-1] > 0.02 * error.max() else float(np.trapezoid(error, response.time))
+
+
+def _usual_sample_time(check: LoopCheck, duration: float) -> float:
+    """A round sample time that takes next to nothing off the margins."""
+    longest = min(check.margins.delay / 10, duration / 100)
+    return default_step(1000 * (longest or duration / 1000))

@@ -1,0 +1,114 @@
+"""Is a loop stable as it will really run, and how narrowly?"""
+
+import math
+from dataclasses import dataclass
+
+from ...model import IMC, Controller, QuasiMatrix, SystemLike
+from ..spectrum import compute_spectrum, strong_stability
+from .closed import closed_loop_characteristic
+from .loop import Loop
+from .margins import FrequencyResponse, Margins, as_controller, sweep_loop
+from .sampled_roots import SampledRoots
+
+FRAGILE_MS = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class LoopCheck:
+    """The verdict on a loop.
+
+    Attributes
+    ----------
+    stable
+        Whether every root decays, and goes on doing so under small changes of the delays.
+    abscissa
+        The real part of the rightmost root, in 1/s; for a sampled loop, ``ln|z| / sample_time``.
+    margins
+        They mean nothing if the loop is not stable.
+    warnings
+        Why a stable loop is fragile, in words.
+    response
+        The curve that the margins come from.
+    """
+
+    stable: bool
+    abscissa: float
+    margins: Margins
+    warnings: tuple[str, ...]
+    response: FrequencyResponse
+
+
+def check_loop(
+    controller: Controller | SystemLike, *, plant: SystemLike | None = None, sample_time: float
+) -> LoopCheck:
+    """Decide whether a loop is stable as it will run, with its hold, aliases and difference rules.
+
+    It holds for unstable and neutral plants, and for any sample time. Saturation is left out.
+
+    Parameters
+    ----------
+    controller : StateFeedback, PID or IMC
+        Or an open loop L, which is closed by unit negative feedback.
+    plant : Model, DelaySystem or TransferFunction, optional
+        By default, the controller's own model.
+    sample_time : float
+        In seconds; 0 for the continuous law.
+
+    Raises
+    ------
+    RefusedError
+        If stability can be neither shown nor ruled out.
+    """
+    loop = Loop(as_controller(controller), plant, sample_time)
+    if sample_time:
+        stable, abscissa = SampledRoots(loop).verdict()
+    else:
+        spectrum = compute_spectrum(closed_loop_characteristic(loop.controller, plant))
+        stable, abscissa = spectrum.stable, spectrum.abscissa
+    return judge(loop, stable, abscissa)
+
+
+def judge(loop: Loop, stable: bool, abscissa: float) -> LoopCheck:
+    """Add the margins and the warnings to a verdict."""
+    response = sweep_loop(loop)
+    warnings = _fragility(response.margins, loop.sample_time) if stable else []
+    warnings += _neutral_parts(loop) + _other_sample_time(loop)
+    return LoopCheck(stable, abscissa, response.margins, tuple(warnings), response)
+
+
+def _fragility(margins: Margins, sample_time: float) -> list[str]:
+    warnings = []
+    if margins.ms > FRAGILE_MS * 1.001:
+        slack = min(margins.gain - 1, 1 - margins.gain_reduction)
+        example = f"; a gain error of {100 * slack:.2g} % makes it unstable" if slack < 0.5 else ""
+        warnings.append(
+            f"the loop is fragile: its sensitivity peak Ms is {margins.ms:.3g}, "
+            f"above {FRAGILE_MS:g}{example}"
+        )
+    if margins.delay < sample_time:
+        warnings.append(
+            f"the loop is fragile: its delay margin, {margins.delay:.3g} s, is less than one "
+            f"sample of {sample_time:g} s"
+        )
+    return warnings
+
+
+def _neutral_parts(loop: Loop) -> list[str]:
+    parts = {"the plant": loop.system.characteristic} if loop.system.is_neutral else {}
+    if isinstance(loop.controller, IMC):
+        inverse = loop.controller.inverse
+        parts["the controller's inverse"] = QuasiMatrix.from_entries([[inverse.denominator]])
+    radii = {name: strong_stability(matrix).gamma_0 for name, matrix in parts.items()}
+    return [
+        f"{name} is not strongly stable (gamma_0 = {radius:.3g}, not below 1): "
+        "the least change in its delays can make it unstable"
+        for name, radius in radii.items()
+        if radius >= 1
+    ]
+
+
+def _other_sample_time(loop: Loop) -> list[str]:
+    designed, actual = loop.controller.sample_time, loop.sample_time
+    if designed is None or not actual or math.isclose(designed, actual, rel_tol=0.01):
+        return []
+    return [f"the controller was designed for a sample time of {designed:g} s, not {actual:g} s"]

@@ -1,0 +1,127 @@
+"""How far a loop's rightmost pole moves when its gains or the plant's delays are slightly wrong."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from ...model import (
+    IMC,
+    PID,
+    Controller,
+    DelaySystem,
+    InputError,
+    QuasiMatrix,
+    QuasiPolynomial,
+    RefusedError,
+    StateFeedback,
+    SystemLike,
+    TransferFunction,
+)
+from ...model.basis import Basis, tidy
+from ..spectrum import spectral_abscissa
+from .closed import closed_loop_characteristic, single_function
+
+ERROR = 0.1
+
+_Case = tuple[str, Controller, SystemLike | None]
+
+
+@dataclass(frozen=True)
+class PoleShift:
+    """The rightmost real part, in 1/s, in the worst ``case`` of one kind; NaN if not found."""
+
+    abscissa: float
+    case: str
+
+
+def pole_shifts(controller: Controller) -> dict[str, PoleShift]:
+    """The continuous loop's abscissa under rounded gains, and 10 % errors in gains and delays.
+
+    Gains are rounded to three decimals, or to three digits where that is finer. They are put off
+    one at a time and all together; the plant's delays, all together.
+    """
+    return {
+        "rounded": _worst([("three decimals", rounded(controller), None)]),
+        "gains": _worst(list(_gain_errors(controller))),
+        "delays": _worst(list(_delay_errors(controller))),
+    }
+
+
+def rounded(controller: Controller) -> Controller:
+    """The controller as it would be copied from a printed table."""
+    if isinstance(controller, IMC):
+        return replace(
+            controller,
+            filter_time=_round(controller.filter_time),
+            filter_delay=_round(controller.filter_delay),
+        )
+    return _with_gains(controller, [_round(gain) for gain in _gains(controller).values()])
+
+
+def _round(value: float) -> float:
+    return round(value, 3) if abs(value) >= 0.1 else float(f"{value:.3g}")
+
+
+def _gains(controller: StateFeedback | PID) -> dict[str, float]:
+    if isinstance(controller, PID):
+        return {"kp": controller.kp, "ki": controller.ki, "kd": controller.kd}
+    names = [f"gain on {name}" for name in (*controller.model.system.states, "the integral")]
+    return dict(zip(names, controller.gains, strict=False))
+
+
+def _with_gains(controller: StateFeedback | PID, gains: list[float]) -> Controller:
+    if isinstance(controller, PID):
+        return replace(controller, kp=gains[0], ki=gains[1], kd=gains[2])
+    return replace(controller, gains=tuple(gains))
+
+
+def _gain_errors(controller: Controller) -> Iterator[_Case]:
+    for error in (ERROR, -ERROR):
+        size = f"{100 * error:+g} %"
+        yield f"loop gain {size}", controller, _altered(controller, gain=1 + error)
+        gains = {} if isinstance(controller, IMC) else _gains(controller)
+        for name in filter(gains.get, gains):
+            assert not isinstance(controller, IMC)
+            changed = {**gains, name: gains[name] * (1 + error)}
+            yield f"{name} {size}", _with_gains(controller, list(changed.values())), None
+
+
+def _delay_errors(controller: Controller) -> Iterator[_Case]:
+    system = controller.model.system
+    if not any(each.reach for each in (system.A, system.B, system.C, system.D, system.H)):
+        yield "the model has no delay", controller, None
+        return
+    for error in (ERROR, -ERROR):
+        yield f"all delays {100 * error:+g} %", controller, _altered(controller, stretch=1 + error)
+
+
+def _altered(controller: Controller, *, gain: float = 1.0, stretch: float = 1.0) -> SystemLike:
+    """The controller's model with its input amplified and its delays stretched."""
+
+    def longer(basis: Basis) -> Basis:
+        widths = tuple(tidy(width * stretch) for width in basis.widths)
+        return Basis(basis.power, tidy(basis.delay * stretch), widths)
+
+    def function(part: QuasiPolynomial) -> QuasiPolynomial:
+        return QuasiPolynomial.from_terms((longer(b), w) for b, w in part.terms.items())
+
+    def matrix(part: QuasiMatrix) -> QuasiMatrix:
+        return QuasiMatrix.from_terms(((longer(b), w) for b, w in part.terms.items()), part.shape)
+
+    G = single_function(controller, None)
+    if G is not None and G.denominator.degree:
+        return TransferFunction(function(G.numerator) * gain, function(G.denominator))
+    system = controller.model.system
+    A, B, C, D, H = map(matrix, (system.A, system.B * gain, system.C, system.D * gain, system.H))
+    return DelaySystem(A, B, C, D, H, system.states, system.inputs, system.outputs)
+
+
+def _worst(cases: list[_Case]) -> PoleShift:
+    shifts = []
+    for case, controller, plant in cases:
+        try:
+            abscissa = spectral_abscissa(closed_loop_characteristic(controller, plant))
+        except (InputError, RefusedError):
+            abscissa = math.nan
+        shifts.append(PoleShift(abscissa, case))
+    return max(shifts, key=lambda each: math.inf if math.isnan(each.abscissa) else each.abscissa)

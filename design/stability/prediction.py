@@ -1,0 +1,95 @@
+"""The response that a controller should give."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...model import SETPOINT, Controller, SystemLike, TimeSeries
+from ...model.arrays import FloatArray
+from ...model.checks import require_finite, require_nonnegative
+from ...sim import forced_response, sampled_response
+from ...sim.responses import default_step, require_bounded, sample_times
+from ...sim.sampled import LOAD, Signal
+from ..laws import make_law
+from ..laws.wiring import connect
+from .closed import closed_loop
+
+# A continuous law with limits is sampled this many times for each point returned.
+_OVERSAMPLING = 10
+
+
+def predict(
+    controller: Controller,
+    duration: float,
+    *,
+    setpoint: Signal = 1.0,
+    load: Signal = 0.0,
+    sample_time: float | None = None,
+    plant: SystemLike | None = None,
+    limits: tuple[float, float] | None = None,
+) -> TimeSeries:
+    """Simulate the closed loop from rest, in increments, with the law that runs on the rig.
+
+    Parameters
+    ----------
+    controller : StateFeedback, PID or IMC
+    duration : float
+        In seconds.
+    setpoint, load : float or callable
+        A step at time 0, or a function of time. The load adds to the plant's input.
+    sample_time : float, optional
+        By default the controller's own. 0, or a controller without one, gives the continuous law.
+    plant : Model, DelaySystem or TransferFunction, optional
+        By default, the controller's own model.
+    limits : (float, float), optional
+        The actuator's range. A continuous law is then sampled 10,000 times or more.
+
+    Returns
+    -------
+    TimeSeries
+        The set-point, the controller's output, and the plant's states and outputs, by name.
+
+    Raises
+    ------
+    RefusedError
+        If the loop diverges beyond floating point.
+    """
+    if sample_time is None:
+        sample_time = controller.sample_time or 0.0
+    require_nonnegative("sample_time", sample_time)
+    if not sample_time and limits is None:
+        series = _continuous(controller, plant, duration, setpoint, load)
+    else:
+        step = sample_time or default_step(duration) / _OVERSAMPLING
+        law = make_law(controller, step, limits=limits)
+        system = connect(controller, plant)
+        series = sampled_response(system, law, duration, step, setpoint=setpoint, load=load)
+    units = {name: unit for name, unit in controller.model.units.items() if name in series}
+    if controller.output in units:
+        units[SETPOINT] = units[controller.output]
+    return replace(series, units=units)
+
+
+def _continuous(
+    controller: Controller,
+    plant: SystemLike | None,
+    duration: float,
+    setpoint: Signal,
+    load: Signal,
+) -> TimeSeries:
+    time = sample_times(duration, default_step(duration))
+    setpoints, loads = _sampled("setpoint", setpoint, time), _sampled("load", load, time)
+    response = forced_response(
+        closed_loop(controller, plant), time, np.column_stack([setpoints, loads])
+    )
+    require_bounded(time, np.hstack([response.states, response.outputs]))
+    output, input = response.outputs.T
+    states = dict(zip(connect(controller, plant).states, response.states.T, strict=False))
+    signals = {SETPOINT: setpoints, controller.input: input, **states, controller.output: output}
+    return TimeSeries(time, signals | ({LOAD: loads} if loads.any() else {}))
+
+
+def _sampled(name: str, signal: Signal, time: FloatArray) -> FloatArray:
+    if callable(signal):
+        return np.array([require_finite(name, signal(now)) for now in time.tolist()])
+    return np.full(len(time), require_finite(name, signal))
