@@ -1,0 +1,174 @@
+"""A run at the terminal: its progress while it lasts, and its summary and exit status after."""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, NoReturn
+
+import typer
+
+from ..model import SETPOINT, Event, Experiment, Run
+from ..model.run_file import check_new_run
+from ..plant import Rig
+from ..runtime import Interrupted, RunError, Sample, run_experiment
+from .options import check_outputs
+from .terminal import complain, err, number, print_json, print_table, progress_bar, say, warn
+
+_REFRESH = 0.2
+_WARNED_OF = ("warning", "link")
+_MANY_MISSED = 0.02
+
+
+class Display:
+    """Shows a run from a thread of its own, because a paused terminal blocks whoever prints."""
+
+    def __init__(self, rig: Rig, duration: float | None) -> None:
+        self._rig, self._duration = rig, duration
+        self._latest: Sample | None = None
+        self._events: deque[Event] = deque(maxlen=100)
+        self._done = threading.Event()
+
+    def on_sample(self, sample: Sample) -> None:
+        self._latest = sample
+
+    def on_event(self, event: Event) -> None:
+        if event.kind in _WARNED_OF:
+            self._events.append(event)
+
+    @contextmanager
+    def shown(self, title: str) -> Iterator[None]:
+        thread = threading.Thread(target=self._show, args=(title,), daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            self._done.set()
+            thread.join()
+
+    def _show(self, title: str) -> None:
+        with suppress(OSError), progress_bar(title) as update:  # The terminal may be closed.
+            while not self._done.wait(_REFRESH):
+                self._refresh(update)
+            self._refresh(update)
+
+    def _refresh(self, update: Callable[[float, str], None]) -> None:
+        while self._events:
+            event = self._events.popleft()
+            warn(f"at {event.time:.6g} s: {event.message}" if event.time else event.message)
+        if (sample := self._latest) is None:
+            return
+        output, test = self._rig.output, sample.experiment
+        status = f"{sample.time:.0f} s, {output} {sample.values[output]:.2f}"
+        if test:
+            update(test.progress, f"{status}, {test.phase}")
+        else:
+            share = sample.time / (self._duration or 1.0)
+            update(share, f"{status}, set-point {sample.values[SETPOINT]:.2f}")
+
+
+@contextmanager
+def watching(
+    rig: Rig,
+    title: str,
+    output: Path,
+    plot: Path | None,
+    as_json: bool,
+    duration: float | None = None,
+) -> Iterator[Display]:
+    """Check the outputs, show the run inside, and turn a bad end into an exit status."""
+    check_new_run(output)
+    check_outputs(plot=plot)
+    display = Display(rig, duration)
+    try:
+        with display.shown(title + " on the twin" * rig.is_twin):
+            yield display
+    except (RunError, Interrupted) as error:
+        _end_badly(error, plot, as_json)
+
+
+def _end_badly(error: RunError | Interrupted, plot: Path | None, as_json: bool) -> NoReturn:
+    ending, run = error.ending, error.run
+    status = 4
+    if ending.signal is not None and not ending.alarming:
+        status = 128 + ending.signal
+    with suppress(OSError):  # With the terminal closed, the run file and the status must do.
+        if status == 4:
+            complain(ending.message)
+        else:
+            err.print(ending.message, soft_wrap=True)
+        err.print(ending.state, style=None if ending.safe else "bold white on red", soft_wrap=True)
+        if run:
+            err.print(f"The record is kept in {run.path}.", soft_wrap=True)
+        if as_json:
+            trip = vars(ending.trip) if ending.trip else None
+            facts = {"outcome": ending.outcome, "trip": trip, "safe": ending.safe}
+            known = run_facts(run) if run else {}
+            print_json({"error": str(error), "exit_status": status, **known, **facts})
+    if plot and run and len(run.series):
+        from .plots.run import plot_run
+        from .plots.style import save_figure
+
+        save_figure(plot_run(run), plot)
+    raise typer.Exit(status)
+
+
+def run_facts(run: Run) -> dict[str, Any]:
+    """What ``--json`` says of every run."""
+    return {
+        "run": run.path,
+        "kind": run.kind,
+        "outcome": run.outcome,
+        "samples": len(run.series),
+        "duration": run.series.time[-1] if len(run.series) else 0.0,
+        "timing": run.timing,
+        "warnings": [each.message for each in run.events if each.kind in (*_WARNED_OF, "unsafe")],
+    }
+
+
+def say_ending(run: Run, as_json: bool) -> None:
+    """How the rig was left, how punctual the loop was, and where the record is."""
+    last, timing = run.events[-1], run.timing
+    missed, taken = timing["missed_samples"], timing["samples"]
+    if missed > _MANY_MISSED * (missed + taken):
+        advice = "; lower the twin's --speed" if run.settings["speed"] > 1 else ""
+        warn(f"{missed} of {missed + taken} samples were missed, as the loop was late{advice}")
+    if last.kind == "unsafe":
+        warn(last.message)
+    elif not as_json:
+        say(last.message)
+    if not as_json:
+        say(
+            f"Wrote {run.path}: {taken} samples over {run.series.time[-1]:.6g} s, "
+            f"99 % of them within {number(1e3 * timing['lateness_p99'], 2)} ms of their deadline."
+        )
+
+
+def run_test(
+    rig: Rig, experiment: Experiment, output: Path, plot: Path | None, as_json: bool
+) -> Run:
+    """Run an experiment for a ``heatlab test`` command."""
+    with watching(rig, f"{experiment.kind.capitalize()} test", output, plot, as_json) as display:
+        run = run_experiment(
+            rig, experiment, output, on_sample=display.on_sample, on_event=display.on_event
+        )
+    if plot:
+        from .plots.run import plot_run
+        from .plots.style import save_figure
+
+        save_figure(plot_run(run), plot)
+    if as_json:
+        print_json({**run_facts(run), "results": run.results})
+    elif rows := _scalars(run.results):
+        print_table(("", ""), rows, f"{experiment.kind.capitalize()} test")
+    say_ending(run, as_json)
+    return run
+
+
+def _scalars(results: Mapping[str, Any]) -> list[tuple[str, float | str]]:
+    return [
+        (name.replace("_", " "), value)
+        for name, value in results.items()
+        if isinstance(value, int | float | str)
+    ]

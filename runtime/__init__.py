@@ -1,0 +1,43 @@
+"""Running on a rig: the clock, the one loop, safety, recording and deployment."""
+
+from . import commands
+from .clock import Clock, RealClock, VirtualClock
+from .compare import Comparison, compare_run
+from .deployment import DeploymentPlan, deploy, plan_deployment, replaced_controller
+from .preflight import Clearance, preflight
+from .process import LoopProcess
+from .profile import Move, Profile, parse_profile
+from .profile_file import load_profile
+from .runs import run_controller, run_experiment
+from .safety import Cause, Trip
+from .status import Ending, ExperimentError, Interrupted, RunError, Sample, TripError
+
+__all__ = [
+    "Cause",
+    "Clearance",
+    "Clock",
+    "Comparison",
+    "DeploymentPlan",
+    "Ending",
+    "ExperimentError",
+    "Interrupted",
+    "LoopProcess",
+    "Move",
+    "Profile",
+    "RealClock",
+    "RunError",
+    "Sample",
+    "Trip",
+    "TripError",
+    "VirtualClock",
+    "commands",
+    "compare_run",
+    "deploy",
+    "load_profile",
+    "parse_profile",
+    "plan_deployment",
+    "preflight",
+    "replaced_controller",
+    "run_controller",
+    "run_experiment",
+]

@@ -1,0 +1,242 @@
+"""Writing gains to a device's own controller: checked, read back, rolled back and recorded."""
+
+import math
+from collections.abc import Callable, Mapping
+from contextlib import closing, suppress
+from dataclasses import dataclass, replace
+
+from ..model import (
+    Controller,
+    Event,
+    InputError,
+    RefusedError,
+    RigError,
+    Run,
+    RunWriter,
+    StateFeedback,
+    load_run,
+)
+from ..model.files import PathLike
+from ..model.response import MeasuredResponse
+from ..plant.interface import LinkError, OnboardController, Plant
+from ..plant.rig import Rig
+from .binding import bind
+from .interrupts import Interrupts
+from .journal import make_header
+from .preflight import Clearance, check_setpoint, preflight
+from .profile import as_profile
+
+_INTEGRAL, _FEEDFORWARD = "integral", "feedforward"
+_ROLLBACK_ATTEMPTS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class DeploymentPlan:
+    """What `deploy` will write. Gains are by sensor, ``"integral"`` and ``"feedforward"``.
+
+    Attributes
+    ----------
+    old, new
+        As the registers hold them, and will.
+    clearance
+        Of the controller with its gains so rounded.
+    running
+        Whether the device's controller is driving the plant already.
+    setpoint
+        The set-point to switch that controller on with, or None to leave it as it is.
+    """
+
+    old: Mapping[str, float]
+    new: Mapping[str, float]
+    clearance: Clearance
+    running: bool
+    setpoint: float | None
+    warnings: tuple[str, ...]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The gains, in the order of the rig file."""
+        return tuple(self.new)
+
+
+def plan_deployment(
+    plant: Plant,
+    controller: Controller,
+    *,
+    setpoint: float | None = None,
+    measured: MeasuredResponse | None = None,
+) -> DeploymentPlan:
+    """Check a controller as the device will run it, and read the gains in place. Writes nothing.
+
+    Raises
+    ------
+    InputError, RefusedError
+        If the device cannot run it, or the loop is unstable with the gains as rounded.
+    """
+    rig, onboard = plant.rig, _onboard(plant)
+    assert rig.onboard is not None
+    if not isinstance(controller, StateFeedback):
+        raise InputError(
+            f"the device runs state feedback only, and this controller is {controller.kind}; "
+            "use `heatlab run`"
+        )
+    binding = bind(rig, controller)
+    if binding.output != rig.output:
+        raise InputError(f"the controller holds {binding.output}, but the device {rig.output}")
+    if setpoint is not None:
+        check_setpoint(rig, rig.output, as_profile(setpoint))
+    exact = {binding.sensors[name]: gain for name, gain in controller.state_gains.items()}
+    exact[_INTEGRAL] = controller.gains[-1] if controller.integral else 0.0
+    exact[_FEEDFORWARD] = controller.feedforward
+    new = rig.onboard.round(exact)
+    clearance, warnings = _check_rounded(rig, controller, new, measured)
+    running = onboard.is_enabled()
+    if running or setpoint is not None:
+        warnings += ("the device will control by itself, and none of heatlab's trips watch it",)
+    return DeploymentPlan(onboard.read_gains(), new, clearance, running, setpoint, warnings)
+
+
+def _check_rounded(
+    rig: Rig,
+    controller: StateFeedback,
+    gains: Mapping[str, float],
+    measured: MeasuredResponse | None,
+) -> tuple[Clearance, tuple[str, ...]]:
+    assert rig.onboard is not None
+    period = rig.onboard.sample_time
+    exact = preflight(rig, controller, sample_time=period)
+    rounded = _with_gains(controller, gains, rig.output)
+    if controller.integral and not rounded.integral:
+        raise RefusedError("refused: the integral gain rounds to zero in onboard.gains.integral")
+    try:
+        clearance = preflight(rig, rounded, sample_time=period)
+    except RefusedError as error:
+        raise RefusedError(f"{error}, once its gains are rounded by [onboard.gains]") from None
+    if measured is not None:
+        clearance = preflight(rig, rounded, measured=measured, sample_time=period)
+    before, after = exact.check.abscissa, clearance.check.abscissa
+    if after <= 0.9 * before:
+        return clearance, clearance.warnings
+    slower = f"rounding by the registers moves the rightmost root from {before:.3g} to {after:.3g}"
+    return clearance, (*clearance.warnings, slower)
+
+
+def _with_gains(
+    controller: StateFeedback, gains: Mapping[str, float], output: str
+) -> StateFeedback:
+    states = controller.model.system.states
+    names = [output if state == controller.output else state for state in states]
+    if unknown := {name for name in gains if gains[name]} - {*names, _INTEGRAL, _FEEDFORWARD}:
+        raise InputError(f"the model has no state for the gain on {', '.join(sorted(unknown))}")
+    integral = bool(gains.get(_INTEGRAL))
+    values = tuple(gains.get(name, 0.0) for name in names + [_INTEGRAL] * integral)
+    feedforward = gains.get(_FEEDFORWARD, 0.0)
+    return replace(controller, gains=values, integral=integral, feedforward=feedforward)
+
+
+def replaced_controller(record: Run) -> StateFeedback:
+    """The gains that a deployment replaced, on its model: deploy them to undo it."""
+    if record.kind != "deploy" or not isinstance(record.controller, StateFeedback):
+        raise InputError(f"{record.path}: expected a deployment's record, not a {record.kind} run")
+    controller = replace(record.controller, design={})
+    return _with_gains(controller, record.settings["old"], record.output)
+
+
+def deploy(plant: Plant, plan: DeploymentPlan, path: PathLike, *, note: str = "") -> Run:
+    """Write the planned gains and read them back; on any doubt, put the old ones back.
+
+    The record, a run file of kind ``"deploy"``, holds the old gains before the first write.
+
+    Raises
+    ------
+    RefusedError
+        If the device's gains have changed since the plan was made.
+    RigError
+        If the new gains did not read back. It says whether the old ones did.
+    """
+    rig, onboard = plant.rig, _onboard(plant)
+    if plan.clearance.rig != rig:
+        raise InputError("the deployment was planned for another rig")
+    if _mismatch(onboard.read_gains(), plan.old):
+        raise RefusedError("refused: the device's gains have changed since they were shown")
+    settings = {"old": dict(plan.old), "new": dict(plan.new), "setpoint": plan.setpoint}
+    header = make_header(rig, "deploy", settings, note=note)
+    values = plant.read().values
+    events = [Event(0.0, "warning", each) for each in plan.warnings]
+    header = replace(header, controller=plan.clearance.controller)
+    # A signal must not come between the write and the roll-back; both are over in a moment.
+    with Interrupts(), closing(RunWriter(path, header)) as record:
+        failure = _install(plant, plan, lambda kind, text: events.append(Event(0.0, kind, text)))
+        try:
+            row = [0.0, *(values.get(name, math.nan) for name in header.units)]
+            record.write([row], events, {"outcome": "failed" if failure else "finished"})
+        except Exception as error:
+            done = failure or "The new gains are in place."
+            failure = f"{done} But {path} could not be completed: {error}"
+    if failure:
+        raise RigError(failure)
+    return load_run(path)
+
+
+def _install(plant: Plant, plan: DeploymentPlan, log: Callable[[str, str], None]) -> str | None:
+    """Return what went wrong, if anything did."""
+    onboard = _onboard(plant)
+    problem = _write(onboard, plan.new)
+    if problem is None:
+        log("deploy", "The new gains were written and read back.")
+        if plan.setpoint is None:
+            return None
+        problem = _enable(onboard, plan.setpoint)
+        if problem is None:
+            log("mode", f"The device's controller is on, with the set-point {plan.setpoint:g}.")
+            return None
+    message = f"The deployment failed: {problem}."
+    restored = any(_write(onboard, plan.old) is None for _ in range(_ROLLBACK_ATTEMPTS))
+    if restored:
+        message += " The old gains were put back and read back."
+    else:
+        message += " THE OLD GAINS COULD NOT BE PUT BACK: DO NOT USE THE DEVICE'S CONTROLLER."
+    if _may_be_on(onboard) and not (restored and plan.running):
+        state = plant.make_safe()
+        message += " The safe state:" if state.confirmed else " GO AND CHECK THE RIG:"
+        message += f" {state.detail}."
+    log("rollback", message)
+    return message
+
+
+def _write(onboard: OnboardController, gains: Mapping[str, float]) -> str | None:
+    try:
+        onboard.write_gains(gains)
+        return _mismatch(onboard.read_gains(), gains)
+    except (LinkError, RefusedError) as error:
+        return str(error)
+
+
+def _enable(onboard: OnboardController, setpoint: float) -> str | None:
+    try:
+        onboard.enable(setpoint)
+        return None if onboard.is_enabled() else "the device did not switch its controller on"
+    except (LinkError, RefusedError) as error:
+        return str(error)
+
+
+def _may_be_on(onboard: OnboardController) -> bool:
+    with suppress(LinkError):
+        return onboard.is_enabled()
+    return True
+
+
+def _mismatch(found: Mapping[str, float], wanted: Mapping[str, float]) -> str | None:
+    for name, gain in wanted.items():
+        if found[name] != gain and not (math.isnan(found[name]) and math.isnan(gain)):
+            return f"the gain {name} reads back as {found[name]:.9g}, not {gain:.9g}"
+    return None
+
+
+def _onboard(plant: Plant) -> OnboardController:
+    if plant.onboard is None:
+        raise InputError(
+            f"{plant.rig.source}: onboard: missing; expected the registers of the device's own "
+            "controller. Without one, use `heatlab run`"
+        )
+    return plant.onboard

@@ -1,0 +1,112 @@
+"""The checks that come before anything is written to a rig."""
+
+from dataclasses import dataclass
+
+from ..design.stability import LoopCheck, check_loop
+from ..model import Controller, RefusedError
+from ..model.checks import require_finite
+from ..model.response import MeasuredResponse
+from ..plant.rig import Rig, Signal
+from .binding import Binding, bind
+from .profile import Profile
+from .safety.trip import quantity
+
+
+@dataclass(frozen=True, eq=False)
+class Clearance:
+    """A controller that may run on a rig, and what to know before it does.
+
+    Attributes
+    ----------
+    check
+        The verdict and the margins of its loop on its model, at `sample_time`.
+    """
+
+    rig: Rig
+    controller: Controller
+    sample_time: float
+    binding: Binding
+    check: LoopCheck
+    warnings: tuple[str, ...]
+
+    def describe(self) -> str:
+        """The controller in a few words."""
+        kind = self.controller.kind
+        name = kind.replace("-", " ") if "-" in kind else kind.upper()
+        return f"{name} (Ms {self.check.margins.ms:.3g})"
+
+
+def preflight(
+    rig: Rig,
+    controller: Controller,
+    *,
+    measured: MeasuredResponse | None = None,
+    sample_time: float | None = None,
+) -> Clearance:
+    """Check a controller against a rig and against its model, as it will really run.
+
+    Parameters
+    ----------
+    measured
+        The rig's measured response. The loop must then be shown stable on that too.
+    sample_time
+        By default the rig's.
+
+    Raises
+    ------
+    InputError
+        If the signals' names or units do not match the rig's.
+    RefusedError
+        If the loop is unstable.
+    """
+    period = rig.sample_time if sample_time is None else sample_time
+    binding = bind(rig, controller)
+    check = check_loop(controller, sample_time=period)
+    if not check.stable:
+        designed = controller.sample_time
+        hint = f"; it was designed for {designed:g} s" if designed not in (None, period) else ""
+        raise RefusedError(
+            f"refused: sampled every {period:g} s, the loop is unstable on the controller's own "
+            f"model (rightmost root at {check.abscissa:+.3g} 1/s){hint}"
+        )
+    warnings = binding.warnings + check.warnings
+    if measured is not None:
+        warnings += _check_measured(rig, controller, measured, period)
+    return Clearance(rig, controller, period, binding, check, warnings)
+
+
+def _check_measured(
+    rig: Rig, controller: Controller, measured: MeasuredResponse, sample_time: float
+) -> tuple[str, ...]:
+    from ..design.measured import check_measured  # Slow to import, and seldom needed.
+
+    verdict = check_measured(measured, controller, sample_time=sample_time)
+    if verdict.stable is not True:
+        raise RefusedError(f"refused on the strength of the measured response: {verdict.reason}")
+    warnings = tuple(f"on the measured response, {each}" for each in verdict.warnings)
+    if measured.rig and measured.rig != rig.name:
+        warnings += (f"the response was measured on {measured.rig}, not on {rig.name}",)
+    return warnings
+
+
+def check_setpoint(rig: Rig, output: str, profile: Profile) -> None:
+    """Refuse a set-point at which the controlled sensor would trip."""
+    sensor = rig.sensors[output]
+    for move in profile.moves:
+        if not sensor.low < move.value < sensor.high:
+            raise RefusedError(
+                f"the set-point {quantity(move.value, sensor.unit)} is not within "
+                f"sensors.{output}.limits, {_range(sensor)}. A set-point is absolute, not a step: "
+                f"the operating point is {quantity(sensor.operating_point, sensor.unit)}"
+            )
+
+
+def check_manual_output(rig: Rig, value: float) -> None:
+    """Refuse an input that the rig cannot apply."""
+    signal = rig.signals[rig.input]
+    if not signal.low <= require_finite(signal.name, value) <= signal.high:
+        raise RefusedError(f"{signal.name} = {value:g} is outside its limits, {_range(signal)}")
+
+
+def _range(signal: Signal) -> str:
+    return f"{signal.low:g} to {quantity(signal.high, signal.unit)}"

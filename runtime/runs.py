@@ -1,0 +1,209 @@
+"""Running an experiment or a controller on a rig, from the first check to the finished record."""
+
+from collections.abc import Callable
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass, replace
+
+from ..model import (
+    Controller,
+    Event,
+    Experiment,
+    InputError,
+    Run,
+    RunHeader,
+    load_run,
+)
+from ..model.checks import require_positive
+from ..model.files import PathLike
+from ..model.response import MeasuredResponse
+from ..model.run_file import check_new_run
+from ..plant.connect import open_plant
+from ..plant.interface import Plant
+from ..plant.rig import Rig
+from .clock import Clock, RealClock
+from .commands import Commands
+from .journal import Journal, experiment_header, make_header, with_setpoint
+from .loop import Loop
+from .pilot import Pilot
+from .preflight import check_setpoint, preflight
+from .profile import Profile, as_profile
+from .safety import Cause
+from .status import Ending, ExperimentError, Interrupted, RunError, Sample, TripError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    """One use of the loop. ``begin`` sets the first mode; ``done`` is asked after each sample."""
+
+    header: RunHeader
+    description: str
+    begin: Callable[[Pilot], None] = lambda pilot: None
+    done: Callable[[Pilot, float], Ending | None] = lambda pilot, time: None
+    warnings: tuple[str, ...] = ()
+
+
+def run_experiment(
+    rig: Rig,
+    experiment: Experiment,
+    path: PathLike,
+    *,
+    plant: Plant | None = None,
+    clock: Clock | None = None,
+    on_sample: Callable[[Sample], None] | None = None,
+    on_event: Callable[[Event], None] | None = None,
+    commands: Commands | None = None,
+    note: str = "",
+) -> Run:
+    """Run an experiment about the rig's operating point until it finishes, and return its record.
+
+    The options and errors are those of `run_controller`. An experiment that finishes without an
+    answer raises `ExperimentError`, and its record is kept.
+    """
+    check_new_run(path)
+    if experiment.status().finished:
+        raise InputError("this experiment has been run already; make a new one")
+    header = experiment_header(rig, experiment, note=note)
+
+    def done(pilot: Pilot, time: float) -> Ending | None:
+        if pilot.mode == "experiment":
+            return None
+        status = experiment.status()
+        if status.failure:
+            return Ending("failed", f"The {experiment.kind} test failed: {status.failure}")
+        if status.finished:
+            return Ending("finished", f"The {experiment.kind} test has finished.")
+        return Ending("stopped", f"The {experiment.kind} test was broken off.")
+
+    job = Job(
+        header=header,
+        description=f"A {experiment.kind} test",
+        begin=lambda pilot: pilot.test(experiment, header.output, header.operating_point),
+        done=done,
+    )
+    return _record(run_job(rig, job, path, plant, clock, on_sample, on_event, commands), path)
+
+
+def run_controller(
+    rig: Rig,
+    controller: Controller,
+    setpoint: float | Profile,
+    duration: float,
+    path: PathLike,
+    *,
+    measured: MeasuredResponse | None = None,
+    plant: Plant | None = None,
+    clock: Clock | None = None,
+    on_sample: Callable[[Sample], None] | None = None,
+    on_event: Callable[[Event], None] | None = None,
+    commands: Commands | None = None,
+    note: str = "",
+) -> Run:
+    """Check a controller, take over the rig without a bump, and follow a set-point.
+
+    Parameters
+    ----------
+    setpoint
+        An absolute value, applied at time 0, or a profile.
+    duration
+        In seconds of plant time.
+    path
+        The run file to create. It must not exist.
+    measured
+        The rig's measured response, as a further check of the controller.
+    plant
+        An open plant, which is left open. By default the rig is opened and closed.
+    clock
+        By default the real one, at the rig's speed.
+    on_sample, on_event
+        Called in the loop, so they must be quick and must not print to a terminal.
+    commands
+        A queue of `commands` to obey between samples.
+    note
+        Kept in the run file.
+
+    Raises
+    ------
+    InputError, RefusedError
+        From the checks, before anything is written to the rig.
+    TripError, Interrupted
+        After the safe state has been written. They carry the record.
+    """
+    require_positive("duration", duration)
+    check_new_run(path)
+    profile = as_profile(setpoint)
+    clearance = preflight(rig, controller, measured=measured)
+    binding = clearance.binding
+    check_setpoint(rig, binding.output, profile)
+    wanted = profile.describe(rig.units[binding.output])
+    settings = {"setpoint": wanted, "duration": duration, "input_limits": list(rig.input_limits)}
+    header = replace(
+        make_header(rig, "control", settings, note=note),
+        output=binding.output,
+        operating_point=binding.point.levels,
+        controller=controller,
+    )
+    finished = Ending("finished", "The run has finished.")
+    last = duration - 1e-6 * rig.sample_time
+    late = ("The run ends before the set-point profile does.",) * (profile.duration > duration)
+    job = Job(
+        header=with_setpoint(header),
+        description=f"Control of {binding.output} by {clearance.describe()}, to {wanted},",
+        begin=lambda pilot: pilot.regulate(clearance, profile),
+        done=lambda pilot, time: finished if time >= last else None,
+        warnings=clearance.warnings + late,
+    )
+    return _record(run_job(rig, job, path, plant, clock, on_sample, on_event, commands), path)
+
+
+def run_job(
+    rig: Rig,
+    job: Job,
+    path: PathLike,
+    plant: Plant | None,
+    clock: Clock | None,
+    on_sample: Callable[[Sample], None] | None,
+    on_event: Callable[[Event], None] | None,
+    commands: Commands | None,
+) -> Ending:
+    """Open the rig and the run file, in that order, so that a rig out of reach leaves no file."""
+    if plant is not None and plant.rig != rig:
+        raise InputError("the plant was opened from another rig than the one given")
+    clock = clock or RealClock(rig.speed)
+    with open_plant(rig) if plant is None else nullcontext(plant) as opened:
+        held = opened.read_input()
+        settings = {**job.header.settings, "initial_input": held, "speed": clock.speed}
+        journal = Journal(rig, path, replace(job.header, settings=settings), on_event)
+        pilot = Pilot(rig, journal, held)
+        try:
+            journal.log("start", f"{job.description} on {rig.name}.")
+            for warning in rig.warnings + job.warnings:
+                journal.log("warning", warning)
+            job.begin(pilot)
+        except BaseException:
+            journal.close("failed", {})
+            raise
+        return Loop(
+            opened,
+            clock,
+            pilot,
+            journal,
+            done=lambda time: job.done(pilot, time),
+            commands=commands,
+            on_sample=on_sample,
+        ).run()
+
+
+def _record(ending: Ending, path: PathLike) -> Run:
+    ended_well = ending.outcome == "finished" or (ending.outcome == "stopped" and ending.safe)
+    if ended_well and ending.signal is None:
+        return load_run(path)
+    run = None
+    # A disk that hangs on writing would hang on reading too, and the news must get out.
+    if not (ending.trip and ending.trip.cause is Cause.DISK):
+        with suppress(InputError):
+            run = load_run(path)
+    if ending.trip:
+        raise TripError(ending, run)
+    if ending.signal is not None:
+        raise Interrupted(ending, run)
+    raise (ExperimentError if ending.outcome == "failed" else RunError)(ending, run)

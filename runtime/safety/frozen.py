@@ -1,0 +1,67 @@
+"""A noisy sensor that has stopped changing."""
+
+from collections import deque
+
+import numpy as np
+
+from ...plant.rig import Signal
+from ...plant.safety_settings import SafetySettings
+from .trip import Cause, Trip, quantity
+
+_REMEMBERED, _FEWEST = 256, 12
+# Rounding a smooth signal bends it by up to two steps of the converter.
+_BEND_OF_NOISE = 2.5
+# White noise reverses its bend at three changes in four; an experiment's swing, far more rarely.
+_SHARE_OF_NOISE = 0.3
+_USUAL_HOLDS = 20
+
+
+class FrozenRule:
+    """Objects to one value repeated for too long, if noise should have changed it.
+
+    A coarse or noise-free sensor at rest repeats itself for hours, so the sensor's own past must
+    show noise of several converter steps. Without that, a frozen sensor is left to
+    `ResponseRule`.
+    """
+
+    def __init__(self, sensor: Signal, settings: SafetySettings) -> None:
+        self._sensor = sensor
+        self._frozen_time = settings.frozen_time
+        self._values: deque[float] = deque(maxlen=_REMEMBERED)
+        self._holds: deque[int] = deque(maxlen=_REMEMBERED)
+        self._since = 0.0
+        self._repeats = 0
+        self._allowed_repeats: float | None = None
+
+    def check(self, time: float, value: float) -> Trip | None:
+        """Take the sensor's next value."""
+        if not self._values or value != self._values[-1]:
+            self._values.append(value)
+            self._holds.append(self._repeats + 1)
+            self._since, self._repeats, self._allowed_repeats = time, 0, None
+            return None
+        self._repeats += 1
+        if time - self._since < self._frozen_time:
+            return None
+        if self._allowed_repeats is None:
+            # A module that converts more slowly than the loop samples repeats every value.
+            usual = sum(self._holds) / len(self._holds)
+            self._allowed_repeats = _USUAL_HOLDS * usual if self._was_noisy() else np.inf
+        if self._repeats < self._allowed_repeats:
+            return None
+        return Trip(
+            Cause.FROZEN_SENSOR,
+            f"{self._sensor.name} is frozen: it has read exactly "
+            f"{quantity(value, self._sensor.unit)} for {time - self._since:.0f} s, "
+            "though it was noisy before",
+            f"safety.frozen_time = {self._frozen_time:g}",
+        )
+
+    def _was_noisy(self) -> bool:
+        if len(self._values) < _FEWEST:
+            return False
+        values = np.array(self._values)
+        step = np.diff(np.unique(values)).min()
+        bends = np.diff(values, 2)
+        signs = np.sign(bends) * (np.abs(bends) > _BEND_OF_NOISE * step)
+        return bool(np.mean(signs[1:] * signs[:-1] < 0) >= _SHARE_OF_NOISE)

@@ -1,0 +1,55 @@
+"""A temperature that leaves its set-point although the output is at its limit."""
+
+import math
+
+from ...plant.rig import Rig
+from .response import response_time
+from .trip import Cause, Trip, quantity
+
+_CHANGES_LOST = 4
+
+
+class RunawayRule:
+    """Objects to ground lost at full drive and not regained: the mark of a fallen-off sensor.
+
+    A set-point that is merely out of reach loses no ground, and only sets `out_of_reach`.
+    """
+
+    def __init__(self, rig: Rig, output: str) -> None:
+        self._input, self._output = rig.input, rig.sensors[output]
+        self._change = rig.safety.response_change
+        self._patience = response_time(rig)
+        self._direction = 0.0
+        self._restart(0.0)
+
+    def _restart(self, progress: float) -> None:
+        self._best = self._worst = progress
+        self._losing_since = self._limited_since = math.inf
+        self.out_of_reach = False
+
+    def check(self, time: float, level: float, error: float, limited: bool) -> Trip | None:
+        """Take the smoothed temperature, its error (NaN with no set-point) and the saturation."""
+        direction = math.copysign(1.0, error) if abs(error) > self._change else 0.0
+        progress = direction * level
+        if direction != self._direction or progress >= self._worst + self._change:
+            self._direction = direction
+            self._restart(progress)
+        self._best, self._worst = max(self._best, progress), min(self._worst, progress)
+        if not (direction and limited):  # Noise lifts the output off its limit now and then.
+            return None
+        self._limited_since = min(self._limited_since, time)
+        lost = self._best - progress
+        if lost < _CHANGES_LOST * self._change:
+            self.out_of_reach = time - self._limited_since >= self._patience
+            return None
+        self._losing_since = min(self._losing_since, time)
+        if time - self._losing_since < self._patience:
+            return None
+        return Trip(
+            Cause.NO_RESPONSE,
+            f"{self._output.name} does not respond: with {self._input} at its limit for "
+            f"{time - self._limited_since:.0f} s, it has moved {quantity(lost, self._output.unit)} "
+            "away from the set-point; look for a sensor that has fallen off, a stuck valve, "
+            "or no heat",
+            f"safety.response_time = {self._patience:g}, .response_change",
+        )

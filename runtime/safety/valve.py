@@ -1,0 +1,38 @@
+"""A valve whose measured position does not follow its command."""
+
+from ...plant.interface import Reading
+from ...plant.rig import Rig
+from .trip import Cause, Trip, quantity
+
+# Of the tolerance: a valve that has come this much nearer is slow, not stuck.
+_MOVEMENT = 0.2
+
+
+class ValveRule:
+    """Objects to a valve that stands far from its command and does not move towards it."""
+
+    def __init__(self, rig: Rig) -> None:
+        self._valve = rig.actuator
+        self._settings = rig.safety
+        self._tolerance = rig.safety.valve_tolerance * (rig.actuator.high - rig.actuator.low)
+        self._side, self._since, self._position = 0, 0.0, 0.0
+
+    def check(self, time: float, reading: Reading) -> Trip | None:
+        """Take a reading. One without both the position and the command says nothing."""
+        valve, settings = self._valve, self._settings
+        position = reading.values.get(valve.name)
+        if valve.position is None or position is None or reading.command is None:
+            return None
+        gap = reading.command - position
+        side = (gap > self._tolerance) - (gap < -self._tolerance)
+        if side != self._side or side * (position - self._position) > _MOVEMENT * self._tolerance:
+            self._side, self._since, self._position = side, time, position
+        if not side or time - self._since < settings.valve_time:
+            return None
+        return Trip(
+            Cause.STUCK_VALVE,
+            f"{valve.name} is stuck: it has stood at {quantity(position, valve.unit)} for "
+            f"{time - self._since:.0f} s, commanded to {quantity(reading.command, valve.unit)}",
+            f"safety.valve_time = {settings.valve_time:g}, "
+            f"safety.valve_tolerance = {settings.valve_tolerance:g}",
+        )
