@@ -9,7 +9,7 @@ from ...model.errors import InputError
 from ...model.table import Table
 from ...model.table.cells import is_stamp, is_value
 from .stamps import has_clock
-from .time_axis import first_value, stated_unit, words
+from .time_axis import stated_unit, words
 
 _TIME_WORDS = {"time", "timestamp", "datetime", "elapsed", "clock", "zeit", "temps", "tiempo"}
 _INDEX_WORDS = {"index", "idx", "unnamed", "no", "nr", "n", "i", "k", "row", "sample", "id", "scan"}
@@ -23,11 +23,11 @@ _MEASURED_WORDS |= {"response", "sensor"}
 def time_column(table: Table, taken: Sequence[int]) -> int:
     """The one column that is named as a time or holds stamps, or else the first that rises."""
     free = [k for k in _data_columns(table) if k not in taken]
-    stamped = [k for k in free if is_stamp(first_value(table, k))]
-    stamped = [k for k in stamped if has_clock(first_value(table, k))] or stamped
+    stamped = [k for k in free if is_stamp(table.typical(k))]
+    stamped = [k for k in stamped if has_clock(table.typical(k))] or stamped
     rising = [k for k in free if _is_monotonic(table, k)]
     named = [k for k in free if _TIME_WORDS & {*words(table.names[k])} and k not in stamped]
-    named = [k for k in named if not is_stamp(first_value(table, k))]
+    named = [k for k in named if not is_stamp(table.typical(k))]
     named = named or [k for k in rising if words(table.names[k]) == ["t"] or stated_unit(table, k)]
     # A count of seconds is finer than the wall clock beside it, if its heading gives its unit.
     counted = [k for k in named if stated_unit(table, k)]
@@ -84,7 +84,7 @@ def _pair(table: Table, first: int, second: int) -> dict[str, list[int]]:
             "input": [second if is_swapped else first],
             "output": [first if is_swapped else second],
         }
-    changes = [np.count_nonzero(np.diff(_known(table, k))) for k in (first, second)]
+    changes = [np.count_nonzero(np.abs(np.diff(table.numbers(k))) > 0) for k in (first, second)]
     if 5 * changes[1] < changes[0] and changes[1] < len(table) / 20:
         return {"input": [], "output": []}
     return {"input": [first], "output": [second]}
@@ -108,7 +108,7 @@ def _role(table: Table, index: int) -> str | None:
 
 
 def _data_columns(table: Table) -> list[int]:
-    columns = [k for k in range(len(table.names)) if is_value(first_value(table, k))]
+    columns = [k for k in range(len(table.names)) if is_value(table.typical(k))]
     while len(columns) > 2 and _is_row_number(table, columns):
         del columns[0]
     return columns
@@ -128,8 +128,10 @@ def _is_row_number(table: Table, columns: list[int]) -> bool:
 
 
 def _is_clock(table: Table, index: int) -> bool:
-    if is_stamp(first_value(table, index)) or _TIME_WORDS & {*words(table.names[index])}:
+    if is_stamp(table.typical(index)) or _TIME_WORDS & {*words(table.names[index])}:
         return True
+    if _role(table, index):
+        return False
     steps = np.diff(_known(table, index))
     is_even = (
         len(steps) > 0 and np.mean(np.abs(steps / (np.median(steps) or np.inf) - 1) < 0.3) > 0.9

@@ -81,7 +81,7 @@ def read_log(
         timing = f"time from {table.describe(clock)}, {reading}"
     else:
         rows = np.arange(len(table))
-        seconds = rows * require_positive("--sample-time", sample_time)
+        seconds = rows.astype(float) * require_positive("--sample-time", sample_time)
         timing = f"a row every {sample_time:g} s"
     taken = [] if clock is None else [clock]
     driven, watched = signal_columns(table, taken, driven, watched)

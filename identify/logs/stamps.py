@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 from dateutil import parser as dates
+from numpy.typing import NDArray
 
 from ...model.arrays import FloatArray
 from ...model.table import Table
@@ -86,12 +87,14 @@ def _across_midnight(seconds: FloatArray, cells: tuple[str, ...]) -> FloatArray:
 
 
 def _day_starts(
-    table: Table, index: int, days: list[str], known: np.ndarray, date_order: str | None
+    table: Table, index: int, days: list[str], known: NDArray[np.bool_], date_order: str | None
 ) -> FloatArray:
     """The seconds from the first date to each, if every order that fits the dates agrees."""
     distinct = list(dict.fromkeys(day for day, kept in zip(days, known, strict=True) if kept))
     readings: dict[tuple[int, ...], str] = {}
     unreadable = distinct[0]
+    if date_order is None and re.fullmatch(r"\d\d?\.\d\d?\.\d{4}", distinct[0]):
+        date_order = "dmy"  # Nobody writes the month first with dots.
     for order in [date_order] if date_order else DATE_ORDERS:
         ordinals = [_ordinal(day, order) for day in distinct]
         valid = [ordinal for ordinal in ordinals if ordinal is not None]

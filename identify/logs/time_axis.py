@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ...model.arrays import FloatArray
 from ...model.errors import InputError
 from ...model.table import Table
-from ...model.table.cells import is_missing, is_stamp
+from ...model.table.cells import is_stamp
 from .stamps import has_clock, stamp_seconds
 
 _UNITS = {
@@ -34,10 +34,6 @@ def words(name: str) -> list[str]:
     return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name).lower())
 
 
-def first_value(table: Table, index: int) -> str:
-    return next((cell for cell in table.cells[index] if not is_missing(cell)), "")
-
-
 def stated_unit(table: Table, index: int) -> str | None:
     """The unit of time that the column's heading names."""
     candidates = [table.units[index].lower(), *words(table.units[index])]
@@ -52,7 +48,7 @@ def read_seconds(
     if unit is not None and unit.lower() not in SECONDS_IN:
         raise InputError(f"--time-unit: expected ms, s, min, h or d, found {unit!r}")
     unit = unit.lower() if unit else stated_unit(table, index)
-    first = first_value(table, index)
+    first = table.typical(index)
     if is_stamp(first):
         dated = _date_column(table, index) if has_clock(first) else None
         seconds = stamp_seconds(table, index, dated, SECONDS_IN.get(unit or ""), date_order)
@@ -66,9 +62,9 @@ def read_seconds(
 
 
 def _date_column(table: Table, index: int) -> int | None:
-    if not re.fullmatch(r"[0-9:.,]+\s*(?:[ap]m)?", first_value(table, index), re.IGNORECASE):
+    if not re.fullmatch(r"[0-9:.,]+\s*(?:[ap]m)?", table.typical(index), re.IGNORECASE):
         return None
-    firsts = [first_value(table, k) for k in range(len(table.names))]
+    firsts = [table.typical(k) for k in range(len(table.names))]
     dated = [k for k, cell in enumerate(firsts) if is_stamp(cell) and not has_clock(cell)]
     return dated[0] if len(dated) == 1 else None
 

@@ -28,12 +28,14 @@ _UNGROUPED = str.maketrans("", "", _GROUPING)
 _THOUSANDS = {
     mark: re.compile(rf"[-+]?[1-9][0-9]{{0,2}}(?:\{mark}[0-9]{{3}})+") for mark in (".", ",")
 }
+_PLAIN_SIGNS = {0x2212: "-", 0x200B: "", 0xFEFF: ""}
+_PLAIN_SIGNS |= {0xFEE0 + ord(sign): sign for sign in "0123456789.+-:"}  # Full-width forms.
 _OTHER_MARK = {".": ",", ",": "."}
 
 
 def clean(cell: str) -> str:
     """The cell without what spreadsheets and word processors put around a value."""
-    cell = cell.replace("\u2212", "-").replace("\u200b", "").replace("\ufeff", "").strip()
+    cell = cell.translate(_PLAIN_SIGNS).strip()
     if cell[:2] == '="':
         cell = cell[1:]
     if len(cell) > 1 and cell[0] == cell[-1] and cell[0] in "'\"":

@@ -18,7 +18,7 @@ from .cells import clean, is_missing, is_value
 SPACES = " "
 _DELIMITERS = ("\t", ";", "|", ",", SPACES)
 _COMMENT = re.compile(r'\s*"?(?:#(?!N/?[AV]\b)|//|%(?!\s*[,;\t]))+ ?')
-_RULE = re.compile(r"[-=+|:_*\s,;]*")
+_RULE = re.compile(r"[-=+|:_*\s,;]*|```\w*")
 _CLOCK = r"[0-9]+:[0-9:.,]+(?: ?[AaPp][Mm])?"
 _SPACED_CELL = re.compile(
     rf'"[^"]*"|[0-9]{{1,4}}[-/.]\w+[-/.][0-9]+ {_CLOCK}\S*|{_CLOCK}(?!\S)|\S+'

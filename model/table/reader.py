@@ -86,6 +86,16 @@ def _is_data(row: Row, columns: list[int]) -> bool:
     return not row.is_comment and is_value(cells[0]) and values > texts and is_whole
 
 
+def _is_flawed_data(row: Row, columns: list[int]) -> bool:
+    """Whether a row just above the data is data with a bad cell, and so no header."""
+    if row.is_comment or len(row.cells) <= columns[-1]:
+        return False
+    cells = [row.cells[k] for k in columns]
+    values = [cell for cell in cells if is_value(cell)]
+    is_numbering = any(values == [str(k + n) for k in range(len(values))] for n in (0, 1))
+    return 2 * len(values) >= len(cells) and not is_numbering
+
+
 def _counts_columns(first: Row, second: Row) -> bool:
     """Whether the first row is the 0, 1, 2 that pandas writes above unnamed columns."""
     counted = [str(k) for k in range(len(first.cells))]
@@ -99,6 +109,8 @@ def _table(
     start = next((k for k, row in enumerate(rows) if columns and _is_data(row, columns)), None)
     if start is None:
         raise InputError("expected rows of numbers, but found none")
+    while start and _is_flawed_data(rows[start - 1], columns):
+        start -= 1
     above, body = rows[:start], [row for row in rows[start:] if not row.is_comment]
     if len(body) > 1 and _counts_columns(*body[:2]):
         del body[0]

@@ -1,5 +1,6 @@
 """A table's columns, and the numbers in them."""
 
+import itertools
 import math
 import re
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ import numpy as np
 
 from ..arrays import FloatArray
 from ..errors import InputError
-from .cells import SWITCH_STATES, decimal_marks, is_missing, split_number, to_float
+from .cells import SWITCH_STATES, decimal_marks, is_missing, is_value, split_number, to_float
 from .header import canonical_unit, split_unit
 
 Column = int | str
@@ -53,7 +54,17 @@ class Table:
         return f"column {index + 1}" + (f" ({self.names[index]})" if self.names[index] else "")
 
     def listing(self) -> str:
-        return ", ".join(f"{k} {name or '(no name)'}" for k, name in enumerate(self.names, 1))
+        """The columns, for a message that asks the user to choose."""
+        return ", ".join(
+            f"{k + 1} {name or '(no name)'}" + ("" if self.typical(k) else " (empty)")
+            for k, name in enumerate(self.names)
+        )
+
+    def typical(self, index: int) -> str:
+        """A cell that shows what kind of values the column holds; empty if it holds none."""
+        filled = list(itertools.islice(itertools.filterfalse(is_missing, self.cells[index]), 20))
+        values = list(filter(is_value, filled))
+        return next(iter(values if 2 * len(values) >= len(filled) else filled[::-1]), "")
 
     def index(self, column: Column) -> int:
         """The position of a column. A name may differ in case and spacing, and carry its unit."""
