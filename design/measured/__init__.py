@@ -1,0 +1,34 @@
+"""Stability and dominant roots from measured responses, with no physical model."""
+
+from ...model.response import MeasuredResponse
+from ...model.response_file import load_response, save_response
+from .contour import count_unstable, root_radius
+from .feedback_file import load_feedback
+from .rational import RationalFit, fit_rational
+from .receptance import DelayedFeedback, Receptance, ReducedMatrix
+from .roots import CountedRoots, beyn_roots, grid_roots
+from .second_opinion import check_measured, fitted_spectrum
+from .structure import TableAnalysis, analyse_table
+from .verdict import Verdict
+
+__all__ = [
+    "CountedRoots",
+    "DelayedFeedback",
+    "MeasuredResponse",
+    "RationalFit",
+    "Receptance",
+    "ReducedMatrix",
+    "TableAnalysis",
+    "Verdict",
+    "analyse_table",
+    "beyn_roots",
+    "check_measured",
+    "count_unstable",
+    "fit_rational",
+    "fitted_spectrum",
+    "grid_roots",
+    "load_feedback",
+    "load_response",
+    "root_radius",
+    "save_response",
+]

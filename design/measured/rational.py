@@ -1,0 +1,165 @@
+"""A rational model of a measured response, and how far from the axis it can be trusted."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from ...model.arrays import ComplexArray, FloatArray
+from ...model.response import MeasuredResponse
+from ..spectrum import Region
+from .noise import estimate_noise
+from .receptance import Receptance
+from .vector_fitting import PartialFractions, vector_fit
+
+MAX_POLES = 60
+TRUSTED_ERROR = 0.05
+"""The fit is trusted where its relative error stays below this over nine tenths of the band."""
+
+_MAX_FITTED_FREQUENCIES = 2000
+_MAX_MISFIT = 1.5
+_REPLICAS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class RationalFit:
+    """A rational model fitted to a measured response.
+
+    Attributes
+    ----------
+    model
+        The fit, callable at any complex s.
+    replicas
+        Fits to the model's own values with fresh noise. Their scatter is the fit's error.
+    noise
+        The standard error of each measured value, as given or as estimated from the residual.
+    misfit
+        Root mean square of the residual over the noise; about 1 if only noise is left.
+    trusted_distance
+        How far left of the imaginary axis the fit holds, in 1/s; 0 if the fit is poor.
+    top
+        The highest frequency measured, in rad/s.
+    """
+
+    model: PartialFractions
+    replicas: tuple[PartialFractions, ...]
+    noise: FloatArray
+    misfit: float
+    trusted_distance: float
+    top: float
+
+    @property
+    def explains_data(self) -> bool:
+        """Whether the residual is no more than noise."""
+        return self.misfit < _MAX_MISFIT
+
+    @property
+    def complaint(self) -> str:
+        """What to say of a fit that does not explain the data."""
+        return (
+            f"no rational model explains the response (the best leaves {self.misfit:.2g} times "
+            "the noise), so roots off the axis are out of reach"
+        )
+
+    @property
+    def trusted_region(self) -> Region:
+        """The part of the plane, in 1/s, in which the fit stands for the plant."""
+        return Region(-self.trusted_distance, self.top, -self.top, self.top)
+
+    @property
+    def receptance(self) -> Receptance:
+        """The fit as a function of s, for the contour and grid methods."""
+        return Receptance(self.model, self.model.poles)
+
+    def spread(self, s: ComplexArray) -> FloatArray:
+        """Return the standard error of the fit at each s."""
+        return _spread(self.model, self.replicas, s)
+
+
+def fit_rational(response: MeasuredResponse, *, stable: bool = True) -> RationalFit:
+    """Fit sum R_k / (s - p_k) to a response, adding pole pairs while the data pay for them.
+
+    The order is chosen by the Bayesian information criterion with its penalty doubled, since a
+    free pole can always find some noise to fit. `stable` keeps the poles in the left
+    half-plane. A response that no `MAX_POLES` poles explain, such as one with a long
+    delay, comes back with a large `misfit` and no trusted distance.
+    """
+    omega, values = response.omega, response.values
+    stated = response.standard_errors
+    noise = estimate_noise(omega, values, values) if stated is None else _floored(stated, values)
+    used = slice(None, None, -(-len(omega) // _MAX_FITTED_FREQUENCIES))
+
+    def refit(data: ComplexArray, poles: ComplexArray) -> PartialFractions:
+        return vector_fit(omega[used], data[used], noise[used], poles, stable=stable)
+
+    model = _grow(omega[used], values[used], noise[used], stable)
+    if stated is None:  # what looked like noise may have been a resonance
+        noise = estimate_noise(omega, values, values - model(1j * omega))
+        model = refit(values, model.poles)
+    fitted = model(1j * omega)
+    misfit = float(np.sqrt(np.mean(np.abs((values - fitted) / noise) ** 2)))
+
+    # Every other replica gets a spare pair of poles, since the order is uncertain too.
+    rng = np.random.default_rng(0)
+    spare = omega[-1] * np.array([-1 + 1j, -1 - 1j])
+    replicas = []
+    for k in range(_REPLICAS):
+        draw = rng.normal(size=(*values.shape, 2)) @ np.array([1, 1j]) / np.sqrt(2)
+        data = fitted + noise * draw
+        if k % 2:
+            poles = np.append(refit(data, model.poles).poles, spare)
+            replicas.append(vector_fit(omega, data, noise, poles, stable=stable, rounds=0))
+        else:
+            replicas.append(refit(data, model.poles))
+    distance = _trusted_distance(model, tuple(replicas), omega) if misfit < _MAX_MISFIT else 0.0
+    return RationalFit(model, tuple(replicas), noise, misfit, distance, float(omega[-1]))
+
+
+def _floored(noise: FloatArray, values: ComplexArray) -> FloatArray:
+    return np.asarray(noise + 1e-9 * np.abs(values) + 1e-12 * np.abs(values).max() + 1e-150)
+
+
+def _grow(
+    omega: FloatArray, values: ComplexArray, noise: FloatArray, stable: bool
+) -> PartialFractions:
+    """Add a pair of poles where the residual is largest, until three in a row do not help."""
+    numbers, per_pole = 2 * values.size, 1 + values[0].size
+    most = max(2, min(MAX_POLES, numbers // (3 * per_pole)))
+    error = np.abs(values / noise) ** 2
+    poles = np.empty(0, dtype=complex)
+    scored: list[tuple[float, PartialFractions]] = []
+    while len(poles) + 2 <= most:
+        peak = omega[np.argmax(uniform_filter1d(error.sum(axis=(1, 2)), 3))]
+        start = np.append(poles, peak * np.array([-0.05 + 1j, -0.05 - 1j]))
+        model = vector_fit(omega, values, noise, start, stable=stable)
+        poles, error = model.poles, np.abs((values - model(1j * omega)) / noise) ** 2
+        exact = np.abs(values - model(1j * omega)).max() < 1e-10 * np.abs(values).max()
+        cost = numbers * np.log(error.mean() + 1e-300) + 2 * len(poles) * per_pole * np.log(numbers)
+        scored.append((float(cost), model))
+        if exact or np.argmin([score for score, _ in scored]) < len(scored) - 3:
+            break
+    return min(scored, key=lambda entry: entry[0])[1]
+
+
+def _spread(
+    model: PartialFractions, replicas: tuple[PartialFractions, ...], s: ComplexArray
+) -> FloatArray:
+    centre = model(s)
+    return np.asarray(np.sqrt(sum(np.abs(r(s) - centre) ** 2 for r in replicas) / len(replicas)))
+
+
+def _trusted_distance(
+    model: PartialFractions, replicas: tuple[PartialFractions, ...], omega: FloatArray
+) -> float:
+    """Move a vertical line left until two standard errors pass `TRUSTED_ERROR` along it."""
+    line = 1j * omega[:: max(1, len(omega) // 200)]
+    trusted = 0.0
+    for distance in np.geomspace(omega[0] / 10, omega[-1] / 2, 60):
+        error = np.linalg.norm(_spread(model, replicas, line - distance), axis=(1, 2))
+        size = np.linalg.norm(model(line - distance), axis=(1, 2))
+        if np.mean(2 * error > TRUSTED_ERROR * size) > 0.1:
+            break
+        trusted = float(distance)
+    return trusted

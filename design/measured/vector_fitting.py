@@ -1,0 +1,101 @@
+"""Least-squares rational approximation by pole relocation (Gustavsen and Semlyen, 1999)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...model.arrays import ComplexArray, FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class PartialFractions:
+    """H(s) = sum of residues[k] / (s - poles[k]), with conjugates listed and m by p residues."""
+
+    poles: ComplexArray
+    residues: ComplexArray
+
+    def __call__(self, s: ComplexArray) -> ComplexArray:
+        """Return H at each of N points, shape (N, m, p)."""
+        return np.tensordot(1 / (s[:, None] - self.poles), self.residues, axes=1)
+
+    def real_form(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Return real A, B and C with C (s I - A)^-1 B equal to the first column of H."""
+        pairing = _pairing(self.poles).conj()
+        A = np.linalg.solve(pairing, self.poles[:, None] * pairing)
+        B = np.linalg.solve(pairing, np.ones((len(self.poles), 1)))
+        return A.real, B.real, (self.residues[:, :, 0].T @ pairing).real
+
+
+def vector_fit(
+    omega: FloatArray,
+    values: ComplexArray,
+    noise: FloatArray,
+    poles: ComplexArray,
+    *,
+    stable: bool,
+    rounds: int = 8,
+) -> PartialFractions:
+    """Fit a real, strictly proper model with common poles, starting from `poles`.
+
+    Each round solves w(s) H(s) = sum r_k / (s - p_k), with w = 1 + sum c_k / (s - p_k), by
+    least squares weighted with 1 / `noise`; the zeros of w are the next poles. With `stable`,
+    those on the right are mirrored to the left.
+    """
+    data, weights = values.reshape(len(omega), -1).T, 1 / noise.reshape(len(omega), -1).T
+    poles = _ordered(poles)
+    for _ in range(rounds):
+        previous, poles = poles, _relocate(omega, data, weights, poles)
+        sign = -1.0 if stable else np.where(poles.real > 0, 1.0, -1.0)
+        decay = np.maximum(np.abs(poles.real), 1e-12 * (np.abs(poles) + omega[0]))
+        poles = _ordered(sign * decay + 1j * poles.imag)
+        if np.all(np.abs(poles - previous) < 1e-6 * np.abs(poles.real)):
+            break
+    pairing = _pairing(poles)
+    basis = 1 / (1j * omega[:, None] - poles) @ pairing
+    fitted = [
+        _solve(_stack(w[:, None] * basis), _stack(w * h))
+        for h, w in zip(data, weights, strict=True)
+    ]
+    return PartialFractions(poles, (pairing @ np.transpose(fitted)).reshape(-1, *values.shape[1:]))
+
+
+def _relocate(
+    omega: FloatArray, data: ComplexArray, weights: FloatArray, poles: ComplexArray
+) -> ComplexArray:
+    n, pairing = len(poles), _pairing(poles)
+    basis = 1 / (1j * omega[:, None] - poles) @ pairing
+    blocks = []
+    for h, w in zip(data, weights, strict=True):  # QR removes each entry's own residues
+        equations = w[:, None] * np.column_stack([basis, -h[:, None] * basis, h])
+        blocks.append(np.linalg.qr(_stack(equations), mode="r")[n : 2 * n, n:])
+    reduced = np.vstack(blocks)
+    c = pairing @ _solve(reduced[:, :-1], reduced[:, -1])
+    real_form = np.linalg.solve(pairing, (np.diag(poles) - c[:, None]) @ pairing).real
+    return np.asarray(np.linalg.eigvals(real_form), dtype=complex)
+
+
+def _ordered(poles: ComplexArray) -> ComplexArray:
+    """List the real poles, then each upper pole followed by its conjugate."""
+    upper = poles[poles.imag > 0]
+    upper = upper[np.argsort(upper.imag)]
+    pairs = np.column_stack([upper, upper.conj()]).ravel()
+    return np.concatenate([np.sort(poles[poles.imag == 0]), pairs])
+
+
+def _pairing(poles: ComplexArray) -> ComplexArray:
+    """Return the matrix that turns real unknowns into residues that come in conjugate pairs."""
+    matrix = np.eye(len(poles), dtype=complex)
+    for k in np.flatnonzero(poles.imag > 0):
+        matrix[k : k + 2, k : k + 2] = [[1, 1j], [1, -1j]]
+    return matrix
+
+
+def _stack(equations: ComplexArray) -> FloatArray:
+    return np.concatenate([equations.real, equations.imag])
+
+
+def _solve(matrix: FloatArray, right: FloatArray) -> FloatArray:
+    scale = np.linalg.norm(matrix, axis=0) + 1e-300
+    return np.asarray(np.linalg.lstsq(matrix / scale, right, rcond=1e-13)[0] / scale)
