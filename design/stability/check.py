@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from ...model import IMC, Controller, QuasiMatrix, SystemLike
+from ...model import IMC, Controller, QuasiMatrix, RefusedError, SystemLike
 from ..spectrum import compute_spectrum, strong_stability
 from .closed import closed_loop_characteristic
 from .loop import Loop
@@ -66,6 +66,15 @@ def check_loop(
         spectrum = compute_spectrum(closed_loop_characteristic(loop.controller, plant))
         stable, abscissa = spectrum.stable, spectrum.abscissa
     return judge(loop, stable, abscissa)
+
+
+def require_stable(controller: Controller, advice: str) -> None:
+    """Refuse a design that is unstable on its own model, at its own sample time."""
+    check = check_loop(controller, sample_time=controller.sample_time or 0.0)
+    if not check.stable:
+        raise RefusedError(
+            f"the loop would be unstable, with a root at real part {check.abscissa:.3g}; {advice}"
+        )
 
 
 def judge(loop: Loop, stable: bool, abscissa: float) -> LoopCheck:

@@ -141,7 +141,7 @@ def _measured(system: DelaySystem, controller: Controller) -> DelaySystem:
     return DelaySystem(system.A, system.B, system.C[rows, :], system.D[rows, :], system.H)
 
 
-def _difference(s: ComplexArray, sample_time: float) -> ComplexArray:
+def backward_difference(s: ComplexArray, sample_time: float) -> ComplexArray:
     """``(1 - 1/z)/Ts``, which takes the place of s."""
     return np.asarray(-np.expm1(-s * sample_time) / sample_time) if sample_time else s
 
@@ -149,7 +149,7 @@ def _difference(s: ComplexArray, sample_time: float) -> ComplexArray:
 def _state_feedback(controller: StateFeedback, s: ComplexArray, sample_time: float) -> Fraction:
     by_state = controller.state_gains
     gains = [by_state.get(name, 0.0) for name in controller.signals]
-    denominator = _difference(s, sample_time) if controller.integral else np.ones_like(s)
+    denominator = backward_difference(s, sample_time) if controller.integral else np.ones_like(s)
     numerators = np.outer(denominator, gains)
     if controller.integral:
         numerators[:, 0] -= controller.gains[-1] * np.exp(-s * sample_time)
@@ -157,7 +157,7 @@ def _state_feedback(controller: StateFeedback, s: ComplexArray, sample_time: flo
 
 
 def _pid(controller: PID, s: ComplexArray, sample_time: float) -> Fraction:
-    rate = _difference(s, sample_time)
+    rate = backward_difference(s, sample_time)
     lag = (controller.derivative_filter if controller.kd else 0.0) * rate + 1
     numerator, denominator = controller.kp * lag + controller.kd * rate, lag
     if controller.ki:

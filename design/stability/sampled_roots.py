@@ -83,7 +83,7 @@ class SampledRoots:
         return True, self._search(-math.inf, line, line, sweep)
 
     def _search(self, low: float, high: float, line: float, sweep: Sweep) -> float:
-        """Close in on the abscissa: a root lies at or right of ``low``, and none right of ``high``."""
+        """Close in on the abscissa, which lies between ``low`` and ``high``."""
         floor = max(self._essential, -_FARTHEST / self._loop.sample_time)
         for _ in range(_MAX_SEARCH_STEPS):
             roots = self._roots_near(line, sweep).real

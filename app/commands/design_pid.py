@@ -1,0 +1,119 @@
+"""``heatlab design pid``."""
+
+from typing import Annotated, Literal
+
+import typer
+
+from ..options import (
+    ControllerOutputOption,
+    JsonOption,
+    ModelArgument,
+    PlotOption,
+    SetOption,
+    check_outputs,
+    example,
+    open_model,
+)
+from .design_gains import (
+    MaxInput,
+    MaxLoadIae,
+    MaxMs,
+    MaxOvershoot,
+    Robust,
+    Vary,
+    read_variants,
+    show_optimum,
+)
+from .design_imc import SampleTime
+
+Method = Annotated[
+    Literal["optimize", "simc", "amigo", "ziegler-nichols"],
+    typer.Option(help="The fastest within the limits, or a rule."),
+]
+ClosedLoopTime = Annotated[
+    float | None,
+    typer.Option(metavar="S", help="For simc: the loop's time constant. Default: the delay."),
+]
+UltimateGain = Annotated[
+    float | None,
+    typer.Option(metavar="KU", help="For ziegler-nichols: a relay test's. Default: the model's."),
+]
+UltimatePeriod = Annotated[float | None, typer.Option(metavar="S", help="With --ultimate-gain.")]
+
+
+def register(app: typer.Typer) -> None:
+    lines = (
+        "heatlab design pid model.toml --sample-time 1 --max-ms 1.6 -o pid.toml",
+        "heatlab design pid model.toml --method amigo -o pid.toml",
+    )
+    app.command(epilog=example(*lines))(pid)
+
+
+def pid(
+    model: ModelArgument,
+    method: Method = "optimize",
+    pi: Annotated[bool, typer.Option("--pi", help="Leave out the derivative.")] = False,
+    sample_time: SampleTime = 0.0,
+    closed_loop_time: ClosedLoopTime = None,
+    ultimate_gain: UltimateGain = None,
+    ultimate_period: UltimatePeriod = None,
+    max_ms: MaxMs = None,
+    max_overshoot: MaxOvershoot = None,
+    max_input: MaxInput = None,
+    max_load_iae: MaxLoadIae = None,
+    vary: Vary = None,
+    robust: Robust = False,
+    assignments: SetOption = None,
+    output: ControllerOutputOption = None,
+    plot: PlotOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """A PID controller, optimised or by rule, for a stable plant with one sensor."""
+    from ...design.gains import Limits
+    from ...design.tuning import optimize_pid, tune_pid
+    from ...model import InputError
+    from ..design_output import finish_design
+    from ..terminal import progress_bar
+
+    check_outputs(output, plot=plot)
+    plant = open_model(model, assignments)
+    limits = Limits(max_ms, max_overshoot, max_input, max_load_iae)
+    ultimate = _ultimate_point(ultimate_gain, ultimate_period)
+    if method != "optimize":
+        if limits != Limits() or vary or robust:
+            raise InputError(f"{method} is a fixed rule; limits and ranges need --method optimize")
+        controller = tune_pid(
+            plant,
+            method,
+            derivative=not pi,
+            sample_time=sample_time,
+            closed_loop_time=closed_loop_time,
+            ultimate=ultimate,
+        )
+        finish_design(controller, output, plot, as_json, {"design": controller.design})
+        return
+    if ultimate or closed_loop_time is not None:
+        rule = "ziegler-nichols" if ultimate else "simc"
+        option = "--ultimate-gain" if ultimate else "--closed-loop-time"
+        raise InputError(f"{option} belongs to a rule; add --method {rule}")
+    with progress_bar("Optimising") as progress:
+        optimum = optimize_pid(
+            plant,
+            limits,
+            derivative=not pi,
+            sample_time=sample_time,
+            variants=read_variants(plant, vary, robust),
+            progress=progress,
+        )
+    extra = {**optimum.summary(), "warnings": optimum.warnings}
+    finish_design(optimum.controller, output, plot, as_json, extra)
+    if not as_json:
+        show_optimum(optimum)
+
+
+def _ultimate_point(gain: float | None, period: float | None) -> tuple[float, float] | None:
+    from ...model import InputError
+
+    if (gain is None) != (period is None):
+        raise InputError("--ultimate-gain and --ultimate-period go together; give both")
+    return None if gain is None or period is None else (gain, period)

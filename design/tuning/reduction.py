@@ -1,0 +1,87 @@
+"""The few figures of a plant that the PID rules go by."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...model import PID, RefusedError
+from ...model.arrays import FloatArray
+from ...model.basis import ONE, Basis
+from ...sim import step_response
+from ..laws.wiring import total_delay
+from ..stability import stability_margins
+from .suitability import StablePlant
+
+_SAMPLES = 5000
+
+
+@dataclass(frozen=True)
+class FirstOrder:
+    """``gain exp(-delay s)/(lag s + 1)``, with times in seconds."""
+
+    gain: float
+    lag: float
+    delay: float
+
+
+def first_order(plant: StablePlant, *, tangent: bool) -> FirstOrder:
+    """The first-order model whose step response passes 63 % when the plant's does.
+
+    With ``tangent``, its delay ends where the plant's steepest tangent leaves zero. Otherwise the
+    two responses also meet at 28 %. A plant of this very form is returned as it is.
+    """
+    if exact := _as_first_order(plant):
+        return exact
+    time, rise = _rise(plant, total_delay(plant.model.system) + 10 / -plant.abscissa)
+    time, rise = _rise(plant, 2 * max(_time_at(0.9, time, rise), time[2]))
+    late = _time_at(1 - math.exp(-1), time, rise)
+    if tangent:
+        slopes = np.diff(rise) / np.diff(time)
+        steepest = slopes.argmax()
+        delay = float(time[steepest] - rise[steepest] / slopes[steepest])
+    else:
+        delay = late - 1.5 * (late - _time_at(1 - math.exp(-1 / 3), time, rise))
+    delay = min(max(delay, 0.0), late)
+    return FirstOrder(plant.gain, late - delay, delay)
+
+
+def ultimate_point(plant: StablePlant, sample_time: float) -> tuple[float, float]:
+    """The proportional gain at which the loop oscillates, and the period: what a relay finds."""
+    probe = 1e-6 / plant.gain
+    margins = stability_margins(PID(plant.model, probe), sample_time=sample_time)
+    if not (math.isfinite(margins.gain) and margins.gain_frequency > 0):
+        raise RefusedError(
+            "no proportional gain makes this plant oscillate, so it has no ultimate point; "
+            "give the sample time, or use the method optimize"
+        )
+    return abs(probe) * margins.gain, 2 * math.pi / margins.gain_frequency
+
+
+def _as_first_order(plant: StablePlant) -> FirstOrder | None:
+    system = plant.model.system
+    paths = system.C @ system.B[:, 0]
+    if not system.states and len(system.D[0, 0].terms) == 1:
+        paths, lag = system.D[0, 0], 0.0
+    elif system.characteristic.terms.keys() == {ONE, Basis(1)} and not system.D[0, 0].terms:
+        lag = -1 / plant.abscissa
+    else:
+        return None
+    path, *others = paths.terms
+    if others or path.widths or len(system.states) > 1:
+        return None
+    return FirstOrder(plant.gain, lag, path.delay)
+
+
+def _rise(plant: StablePlant, duration: float) -> tuple[FloatArray, FloatArray]:
+    """The step response over its final value, with the sample before the step."""
+    step = (duration or 1.0) / _SAMPLES
+    response = step_response(plant.model, step * _SAMPLES, step=step)
+    return np.append(-step, response.time), np.append(0.0, response.outputs[:, 0] / plant.gain)
+
+
+def _time_at(level: float, time: FloatArray, rise: FloatArray) -> float:
+    after = int(np.argmax(rise >= level))
+    return max(
+        0.0, float(np.interp(level, rise[after - 1 : after + 1], time[after - 1 : after + 1]))
+    )
