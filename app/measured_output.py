@@ -1,10 +1,13 @@
-"""Tables and JSON for the roots that the receptance and Lambert W methods find."""
+"""Tables and JSON for measured responses, and for the receptance and Lambert W methods."""
 
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from ..design.distributed import LambertRoots
 from ..design.spectrum import Root
+from ..model.response import MeasuredResponse
 from .terminal import print_table, warn
 
 _MAX_ROWS = 30
@@ -25,7 +28,8 @@ def print_roots(roots: Sequence[Root], title: str, *, uncertain: bool = False) -
     rows = [
         (
             f"{r.value.real:.{digits}g}",
-            f"{'+-' if r.value.imag and r.value.conjugate() in values else ''}{r.value.imag:.{digits}g}",
+            "+-" * bool(r.value.imag and r.value.conjugate() in values)
+            + f"{r.value.imag:.{digits}g}",
             f"{r.radius:.2g}" if uncertain else r.multiplicity,
         )
         for r in shown[:_MAX_ROWS]
@@ -56,3 +60,34 @@ def print_lambert(result: LambertRoots) -> None:
     print_table(["branch", "converged", "residual", "roots"], rows, "Matrix Lambert W")
     if failed := [str(each.branch) for each in result.branches if not each.converged]:
         warn(f"the Lambert W iteration did not converge on branch {', '.join(failed)}")
+
+
+def response_json(response: MeasuredResponse) -> dict[str, Any]:
+    signals = {}
+    for row, column in np.ndindex(response.shape):
+        values, errors = response.values[:, row, column], response.standard_errors
+        signals[response.label(row, column)] = {
+            "re": values.real,
+            "im": values.imag,
+            "std": None if errors is None else errors[:, row, column],
+        }
+    return {"omega": response.omega, "signals": signals}
+
+
+def print_response(response: MeasuredResponse) -> None:
+    """For each entry: its value at the lowest frequency, and how far up it is known well."""
+    omega, rows = response.omega, []
+    for row, column in np.ndindex(response.shape):
+        values = response.values[:, row, column]
+        error = known = None
+        if response.standard_errors is not None:
+            errors = response.standard_errors[:, row, column]
+            good = omega[errors < 0.1 * np.abs(values)]
+            error, known = f"{errors[0]:.2g}", float(good[-1]) if good.size else None
+        phase = np.degrees(np.angle(values[0]))
+        rows.append((response.label(row, column), abs(values[0]), error, phase, known))
+    print_table(
+        ["signal", "gain", "standard error", "phase (degrees)", "within 10 % up to (rad/s)"],
+        rows,
+        f"Response at the lowest of {len(omega)} frequencies, {omega[0]:.3g} to {omega[-1]:.3g} rad/s",
+    )

@@ -40,7 +40,7 @@ def measured_response(run: Run) -> MeasuredResponse:
     with located(run.path):
         if run.kind != "multisine":
             raise InputError(
-                f"expected a multisine run, found a {run.kind} run; heatlab test multisine makes one"
+                f"expected a multisine run, found a {run.kind} run; see heatlab test multisine"
             )
         settings = validate(_Settings, dict(run.settings), "settings")
         grid = _sample_times(run, settings)

@@ -141,7 +141,7 @@ def _arrangement(labels: list[str]) -> tuple[tuple[str, ...], list[str], tuple[i
         return tuple(labels), labels, (len(labels), 1)
     if len(places) < len(labels) or min(map(min, places)) < 1:
         raise InputError(
-            f"expected every entry as H<sensor><actuator>, counted from 1; found {', '.join(labels)}"
+            f"expected every entry as H<sensor><actuator>, from H11; found {', '.join(labels)}"
         )
     rows, columns = (max(indices) for indices in zip(*places, strict=True))
     order = []

@@ -11,6 +11,7 @@ from ...model.arrays import ComplexArray, FloatArray
 from ...model.basis import Basis
 from ...model.checks import require_nonnegative, suggest
 from ...model.response import MeasuredResponse
+from ...model.table.header import canonical_unit
 from ..laws.wiring import connect
 from ..spectrum import Region, Spectrum, compute_spectrum
 from ..stability import check_loop, closed_loop_characteristic, controller_response
@@ -47,7 +48,7 @@ def check_measured(
     """
     require_nonnegative("sample_time", sample_time)
     require_nonnegative("open_loop_unstable", open_loop_unstable)
-    seen = _as_seen_by(controller, response)
+    seen = as_seen_by(controller, response)
     loop = _close(interpolated_tube(seen, delayed=True), controller, sample_time)
     narrow = (
         None if assume_rolloff else still_rising(seen, np.abs(loop.feedback(seen.omega[-1:])[0].T))
@@ -63,10 +64,16 @@ def check_measured(
                 f"{seen.outputs[0]} shows no response above its noise. Check the sensor and the "
                 "actuator, or measure with a larger amplitude or a longer period"
             )
+    if _phase_leads(seen) and not open_loop_unstable:
+        verdict = verdict.withheld(
+            f"the phase of {seen.outputs[0]} rises while its gain falls, which no stable plant "
+            "does. Either its sign is wrong (a lag must be negative), or the plant is unstable "
+            "(--open-loop-unstable)"
+        )
     warnings = list(response.warnings)
     if verdict.ms is not None and verdict.ms > FRAGILE_MS:
         warnings.append(
-            f"on the measured response the loop is fragile: its sensitivity peak Ms is "
+            f"the loop is fragile: its sensitivity peak Ms is "
             f"{verdict.ms:.3g}, above {FRAGILE_MS:g}"
         )
     return replace(verdict, warnings=tuple(warnings))
@@ -89,7 +96,7 @@ def fitted_spectrum(
     RefusedError
         If no rational model explains the response.
     """
-    seen = _as_seen_by(controller, response)
+    seen = as_seen_by(controller, response)
     fit = fit_rational(seen, stable=stable)
     if not fit.explains_data:
         raise RefusedError(fit.complaint)
@@ -106,7 +113,7 @@ def fitted_spectrum(
     return fit, compute_spectrum(characteristic, region=region or fit.trusted_region)
 
 
-def _as_seen_by(controller: Controller, response: MeasuredResponse) -> MeasuredResponse:
+def as_seen_by(controller: Controller, response: MeasuredResponse) -> MeasuredResponse:
     """Keep the signals that the controller reads, in its order."""
     if response.shape[1] != 1:
         raise InputError(
@@ -124,7 +131,10 @@ def _as_seen_by(controller: Controller, response: MeasuredResponse) -> MeasuredR
         if name not in (*known, *response.inputs):
             hint = suggest(name, known) if known else "name the table's columns after the signals"
             raise InputError(f"the controller reads {name}, which was not measured; {hint}")
-        designed, measured = controller.model.units.get(name), response.units.get(name)
+        designed, measured = (
+            canonical_unit(units.get(name, ""))
+            for units in (controller.model.units, response.units)
+        )
         if designed and measured and designed != measured and {designed, measured} != {"K", "degC"}:
             raise InputError(
                 f"{name} is in {designed} for the controller, but measured in {measured}"
@@ -137,6 +147,14 @@ def _as_seen_by(controller: Controller, response: MeasuredResponse) -> MeasuredR
         standard_errors=None if errors is None else errors[:, rows],
         outputs=tuple(names),
     )
+
+
+def _phase_leads(response: MeasuredResponse) -> bool:
+    """Tell whether the first signal gains phase over the steps where it is large and smooth."""
+    values = response.values[:, 0, 0]
+    turns = np.angle(values[1:] * values[:-1].conj())
+    reliable = (np.abs(values[1:]) > 0.1 * np.abs(values).max()) & (np.abs(turns) < 1.5)
+    return bool(turns[reliable].sum() > 0.7 and abs(values[-1]) < abs(values[0]))
 
 
 def _close(tube: Tube, controller: Controller, sample_time: float) -> MeasuredLoop:

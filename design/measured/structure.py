@@ -95,7 +95,7 @@ def analyse_table(
     if fit.explains_data:
         second = count(fitted_tube(response, fit))
         if verdict.stable is None and second.stable is not None and _sees_modes(response, fit):
-            note = "The samples alone settle nothing; the rational fit fills in between them."
+            note = "the samples alone settle nothing, so the rational fit fills in between them"
             verdict = replace(second, warnings=(note,))
         elif (
             verdict.stable is not None and second.sweep.encirclements != verdict.sweep.encirclements
@@ -138,8 +138,8 @@ def _modes_outside(
 ) -> str | None:
     """Say why modes may lie outside the band: their residual stiffness or mass shows inside it."""
     if not fit.explains_data:
-        unknown = f"no sum of modes explains the table, so higher ones cannot be ruled out. Check it, {_WAIVER}"
-        return None if assume_rolloff else unknown
+        unknown = "no sum of modes explains the table, so higher ones cannot be ruled out"
+        return None if assume_rolloff else f"{unknown}. Check the table, {_WAIVER}"
     omega, poles = response.omega, fit.model.poles
     size = np.linalg.norm(response.values, axis=(1, 2))
 
@@ -150,7 +150,7 @@ def _modes_outside(
         return bool(np.any(np.linalg.norm(part, axis=(1, 2)) > 1e-4 * size))
 
     if shows(np.abs(poles) < omega[0]):
-        return f"the table shows a mode below its start at {omega[0]:.3g} rad/s. Measure lower frequencies"
+        return f"the table shows a mode below its start at {omega[0]:.3g} rad/s. Start it lower"
     if shows(np.abs(poles) > omega[-1]) and not assume_rolloff:
         return (
             f"the table shows a mode above its end at {omega[-1]:.3g} rad/s, which the feedback "

@@ -50,6 +50,13 @@ class Verdict:
         """The peak of the sensitivity (I + L)^-1, if the loop is stable."""
         return float(self.sweep.sensitivity.max()) if self.stable else None
 
+    @property
+    def ms_bound(self) -> float | None:
+        """The most that `ms` can be within the measurement's uncertainty."""
+        return (
+            float(np.max(self.sweep.sensitivity / (1 - self.sweep.doubt))) if self.stable else None
+        )
+
     def withheld(self, cause: str) -> Verdict:
         """Return this result without its verdict."""
         return replace(self, unstable_roots=None, reason=f"No verdict: {cause}.", margins=None)
@@ -76,8 +83,8 @@ def judge(loop: MeasuredLoop, open_loop_unstable: int, narrow: str | None) -> Ve
     elif count > 0:
         closest = sweep.omega[np.argmax(sweep.sensitivity)]
         reason = (
-            f"On the measured response the loop has {'at least ' if narrow else ''}{_roots(count)}; "
-            f"it passes closest to -1 at {closest:.3g} rad/s."
+            f"The loop is unstable: it has {'at least ' if narrow else ''}{_roots(count)} on the "
+            f"measured response, which passes closest to -1 at {closest:.3g} rad/s."
         )
         return Verdict(count, reason, radius, sweep)
     elif narrow:
