@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable
 from typing import Self
 
-from ..model import InputError
+from ..model import InputError, RigError
 from .drivers.driver import Devices
 from .ending import Sleep, leave_at_operating_point, leave_safe
 from .inner_loop import ValveLoop, equivalent_setpoint, within_reach
@@ -142,8 +142,8 @@ class DevicePlant:
     def close(self) -> None:
         """Release the rig, in the safe state if a run was left open."""
         try:
-            if self._driven:
-                self.make_safe()
+            if self._driven and not (state := self.make_safe()).confirmed:
+                raise RigError(f"THE SAFE STATE IS NOT CONFIRMED; CHECK THE RIG: {state.detail}")
         finally:
             self._devices.close()
             self._release()

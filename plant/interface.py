@@ -136,7 +136,7 @@ class Plant(Protocol):
         """End normally as the rig file says, or in the safe state if that fails. Never raises."""
 
     def close(self) -> None:
-        """Release the rig."""
+        """Release the rig. Raises `RigError` if a safe state was due and is not confirmed."""
 
     def __enter__(self) -> Self: ...
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from ..model.files import Schema
 from .links import Addressing, Parity, Protocol
@@ -12,11 +12,24 @@ from .points import DataType, Order, Table
 from .rig import NormalEnd
 from .safety_settings import Positive, SafetySettings
 
+
+def _pair(value: object) -> object:
+    if not isinstance(value, list) or len(value) != 2:
+        raise ValueError(f"expected [lowest, highest], found {value!r}")
+    return value
+
+
+def _not_serial(value: object) -> object:
+    if isinstance(value, str) and not value.isdecimal():
+        raise ValueError(f'expected a TCP port; a serial one is serial = "{value}"')
+    return value
+
+
 Number = Annotated[float, Field(allow_inf_nan=False)]
 Text = Annotated[str, Field(min_length=1)]
 Word = Annotated[int, Field(ge=0, le=0xFFFF)]
 DeviceId = Annotated[int, Field(ge=0, le=255)]
-Limits = Annotated[list[Number], Field(min_length=2, max_length=2)]
+Limits = Annotated[list[Number], BeforeValidator(_pair)]
 
 
 class LinkTable(Schema):
@@ -24,7 +37,7 @@ class LinkTable(Schema):
 
     protocol: Protocol
     host: Text | None = None
-    port: Annotated[int, Field(ge=1, le=0xFFFF)] = 502
+    port: Annotated[int, Field(ge=1, le=0xFFFF), BeforeValidator(_not_serial)] = 502
     serial: Text | None = None
     baud_rate: Annotated[int, Field(ge=50, le=20_000_000)] = 19200
     parity: Parity = "none"
@@ -138,7 +151,7 @@ class RigFile(Schema):
     """The whole file."""
 
     format: Literal[1]
-    name: Text | None = None
+    name: str = ""
     sample_time: Annotated[Number, Field(ge=0.001, le=3600)]
     output: str
     normal_end: NormalEnd = "safe"

@@ -35,7 +35,8 @@ def conversion_from(unit: str) -> Conversion | None:
     """
     if unit in _TO_CELSIUS:
         return Conversion("degC", *_TO_CELSIUS[unit])
-    word = unit.strip().lower()
-    for prefix in ("degrees", "degree", "deg", "°", "º"):
+    # A degree sign saved in another code page comes out as any other characters.
+    word = (unit.encode("ascii", "ignore").decode() or unit).strip().lower()
+    for prefix in ("degrees", "degree", "deg"):
         word = word.removeprefix(prefix).strip(" _.")
     return None if unit and word in _TEMPERATURE_WORDS else Conversion(unit)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from ..interface import LinkError
-from ..links import Link
+from ..links import Link, TcpAddress
 from .transport import Transport
 
 Reply = TypeVar("Reply")
@@ -30,7 +30,8 @@ class Connection:
 
     def connect(self) -> None:
         """Open the link before a run, when there is time to wait for the device to start."""
-        self._open(max(self._link.timeout, _FIRST_CONNECTION_TIMEOUT))
+        is_tcp = isinstance(self._link.endpoint, TcpAddress)
+        self._open(max(self._link.timeout, _FIRST_CONNECTION_TIMEOUT if is_tcp else 0.0))
         time.sleep(self._link.startup_delay)
         self._ready_at = 0.0
 

@@ -108,7 +108,10 @@ class SerialTransport:
                 exclusive=True,
             )
         except _SERIAL_ERRORS as error:
-            raise OSError(str(error.__context__ or error)) from None
+            cause = error.__context__ or error
+            if isinstance(cause, BlockingIOError):
+                raise OSError("another program has the port open") from None
+            raise OSError(getattr(cause, "strerror", None) or str(cause)) from None
 
     def send(self, data: bytes) -> None:
         """Send all of the bytes."""

@@ -23,21 +23,21 @@ from .layout import (
 from .settings import TwinSettings
 
 # Wall-clock seconds that a busy computer may hold up a fast twin or its client.
-_LONGEST_PAUSE = 1.25
+_LONGEST_PAUSE = 3.0
 
 
 def rig_text(
     bench: Bench, settings: TwinSettings, endpoint: TcpAddress | SerialPort, protocol: Protocol
 ) -> str:
     """Return the rig file of a twin that is served at `endpoint`."""
-    ride_through = math.ceil(max(5, 5 * settings.sample_time, _LONGEST_PAUSE * settings.speed))
+    ride_through = math.ceil(max(5, 5 * settings.sample_time))
     sections = [
         _head(bench, settings),
         _link(settings, endpoint, protocol),
         *(_sensor(bench, settings, index) for index in range(len(bench.sensors))),
         _actuator(bench, settings),
         _inner_loop(bench, settings),
-        _mode_and_watchdog(2 * ride_through),
+        _mode_and_watchdog(max(2 * ride_through, math.ceil(_LONGEST_PAUSE * settings.speed))),
         _onboard(bench, settings),
         _safety(bench, settings, ride_through),
     ]
@@ -195,8 +195,7 @@ def _safety(bench: Bench, settings: TwinSettings, ride_through: int) -> str:
         "link_timeout": ride_through,
         "max_rate": math.ceil(max(5, 2 * pace.steepest * span)),
         "max_jump": max(2.0, 12 * settings.noise),
-        # With less noise than a step of the register, a sound sensor repeats its value.
-        "frozen_time": samples_30 if settings.noise >= SENSOR_SCALE else 1e9,
+        "frozen_time": samples_30,
         "valve_time": samples_30,
         "response_change": change,
     }

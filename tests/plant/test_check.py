@@ -1,0 +1,65 @@
+import pytest
+
+from heatlab.plant import Fault, Twin, TwinSettings, check_rig, parse_rig, serve_twin
+from heatlab.plant.addressing import EXPLANATION
+
+
+def checked(*changes, faults=(), **settings):
+    twin = Twin(settings=TwinSettings(noise=0.0, **settings), faults=faults)
+    twin.write_registers = None
+    with serve_twin(twin) as rig:
+        text = rig.text.replace("timeout = 0.25", "timeout = 5.0")
+        for old, new in changes:
+            assert old in text
+            text = text.replace(old, new, 1)
+        return check_rig(parse_rig(text))
+
+
+def test_a_sound_rig():
+    result = checked()
+    assert result.ok
+    values = {channel.name: channel.value for channel in result.channels}
+    assert (values["theta_c"], values["valve position"], values["theta_h_set"]) == (42.3, 5, 55)
+    assert result.read_time > 0
+
+
+def test_each_fault_is_put_on_its_own_channel():
+    faults = [Fault("open", signal="theta_a"), Fault("nan"), Fault("jump", 0, "theta_d", 50.0)]
+    assert checked(faults=faults).problems == {
+        "broken sensor: it sends a code in sensors.theta_a.broken": ["theta_a"],
+        "it is outside sensors.theta_d.limits": ["theta_d"],
+        "it is not a finite number": ["theta_c"],
+    }
+
+
+def test_a_wrong_address_brings_up_the_conventions():
+    result = checked(("address = 3\n", "address = 9\n"))
+    ((problem, names),) = result.problems.items()
+    assert ("illegal data address" in problem, names) == (True, ["theta_c"])
+    assert result.hints == (EXPLANATION,)
+
+
+@pytest.mark.parametrize(
+    ("change", "float_sensors", "hint"),
+    [
+        (("scale = 0.01", "scale = 0.1"), False, "55 degC with 0.1 times the scale"),
+        (("scale = 0.01", 'scale = 0.01\nbyte_order = "little"'), False, 'byte_order = "big"'),
+        (('"float32"', '"float32"\nword_order = "little"'), True, 'word_order = "big"'),
+    ],
+)
+def test_a_wrong_coding_gets_the_likely_one(change, float_sensors, hint):
+    assert hint in checked(change, float_sensors=float_sensors).hints[0]
+
+
+def test_a_wrong_device_number():
+    result = checked(("device = 1", "device = 7"))
+    assert not result.ok
+    assert "Check the device number" in result.hints[0]
+
+
+def test_a_missing_serial_port(template, tmp_path):
+    missing = (tmp_path / "unplugged").as_posix()
+    result = check_rig(parse_rig(template("rig-rtu.toml", ("/dev/ttyUSB0", missing))))
+    (problem,) = result.problems
+    assert "cannot connect" in problem
+    assert "link.serial" in result.hints[0]
