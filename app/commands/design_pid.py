@@ -38,6 +38,14 @@ UltimateGain = Annotated[
     float | None,
     typer.Option(metavar="KU", help="For ziegler-nichols: a relay test's. Default: the model's."),
 ]
+MaxNoise = Annotated[
+    float | None,
+    typer.Option(
+        metavar="LIMIT",
+        help="Gain from sensor noise to input. Default: 10 over the plant's static gain.",
+        rich_help_panel="Limits (inf for none)",
+    ),
+]
 UltimatePeriod = Annotated[float | None, typer.Option(metavar="S", help="With --ultimate-gain.")]
 
 
@@ -61,6 +69,7 @@ def pid(
     max_overshoot: MaxOvershoot = None,
     max_input: MaxInput = None,
     max_load_iae: MaxLoadIae = None,
+    max_noise: MaxNoise = None,
     vary: Vary = None,
     robust: Robust = False,
     assignments: SetOption = None,
@@ -80,7 +89,7 @@ def pid(
     limits = Limits(max_ms, max_overshoot, max_input, max_load_iae)
     ultimate = _ultimate_point(ultimate_gain, ultimate_period)
     if method != "optimize":
-        if limits != Limits() or vary or robust:
+        if limits != Limits() or max_noise is not None or vary or robust:
             raise InputError(f"{method} is a fixed rule; limits and ranges need --method optimize")
         controller = tune_pid(
             plant,
@@ -100,6 +109,7 @@ def pid(
         optimum = optimize_pid(
             plant,
             limits,
+            max_noise=max_noise,
             derivative=not pi,
             sample_time=sample_time,
             variants=read_variants(plant, vary, robust),

@@ -47,7 +47,7 @@ def draw_bode(gain: Axes, phase: Axes, response: FrequencyResponse) -> None:
         level = float(np.interp(at, omega, degrees))
         phase.vlines(at, level - margins.phase, level, color=GREEN, linewidth=2.5, label=text)
         phase.legend(loc="lower left")
-    gain.legend(loc="lower left")
+    gain.legend(loc="upper right")
 
 
 def _near_the_margins(response: FrequencyResponse) -> slice:

@@ -133,6 +133,7 @@ def _past_crossover(response: Response, omega: float, factor: float) -> float:
 
 
 def _analyse(response: Response, omega: FloatArray, values: ComplexArray) -> FrequencyResponse:
+    omega, values = _smoothed(response, omega, values)
     finite = np.isfinite(values)
     sweep = refine(lambda w: 1 + response(w), omega[finite], 1 + values[finite], most=_MOST_POINTS)
     # 1 + L has lost the digits of a small L, which the first values still have.
@@ -145,6 +146,19 @@ def _analyse(response: Response, omega: FloatArray, values: ComplexArray) -> Fre
         gain, phase, delay, ms, gain_reduction, gain_frequency, phase_frequency, ms_frequency
     )
     return FrequencyResponse(omega, values, margins)
+
+
+def _smoothed(
+    response: Response, omega: FloatArray, values: ComplexArray
+) -> tuple[FloatArray, ComplexArray]:
+    """Divide the first long steps that the curve takes near the unit circle."""
+    omega, first = np.unique(omega, return_index=True)
+    values = values[first]
+    with np.errstate(invalid="ignore"):
+        long = (np.abs(np.diff(values)) > 0.05) & (np.abs(values[1:]) < 3)
+    steps = np.flatnonzero(long)[:200]
+    added = (omega[steps] + np.outer([0.25, 0.5, 0.75], np.diff(omega)[steps])).ravel()
+    return np.append(omega, added), np.append(values, response(added))
 
 
 def _gain_margins(

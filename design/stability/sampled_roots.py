@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...model import IMC, QuasiMatrix, RefusedError
+from ...model import IMC, LimitError, QuasiMatrix, RefusedError
 from ...model.arrays import ComplexArray, FloatArray
 from ..laws.wiring import time_scale
 from ..spectrum import Root, compute_spectrum, strong_stability
@@ -91,12 +91,17 @@ class SampledRoots:
             low = max(low, best)
             if high - max(low, floor) <= 1.5 * self._tolerance(high) < math.inf:
                 break
-            trial = best + self._tolerance(best) if best > floor else self._next(low, high, floor)
+            if math.isinf(low) and high - floor <= 10 * self._tolerance(high):
+                break  # Only a neutral plant's chains are left, and they are costly to approach.
+            trial = self._next(low, high, floor)
+            # Far left of what is known, the plant's poles may be too many to list.
+            if best > floor and best >= self._next(-math.inf, min(high, 0.0), floor):
+                trial = best + self._tolerance(best)
             if trial * self._loop.sample_time > _FARTHEST:
                 break
             try:
                 line, count, sweep = self._count(min(trial, high))
-            except _UncountableError:
+            except (_UncountableError, LimitError):
                 # A long chain of roots hugs the line: settle for fewer digits.
                 self._precision *= 10
                 if self._precision > 1:
@@ -110,9 +115,7 @@ class SampledRoots:
     def _next(self, low: float, high: float, floor: float) -> float:
         if math.isinf(high):
             return 2 * low + self._slow
-        if math.isinf(low):
-            return max(1.5 * high - self._slow, (high + floor) / 2)
-        return (low + high) / 2
+        return max((max(low, floor) + high) / 2, high - abs(high) / 2 - self._slow)
 
     def _tolerance(self, line: float) -> float:
         return self._precision * max(abs(line), 1e-3 * self._slow)

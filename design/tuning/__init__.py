@@ -1,6 +1,7 @@
 """Controllers for a stable plant with one sensor: internal model control and PID."""
 
 from .imc import IMCDesign, design_imc
-from .pid import optimize_pid, tune_pid
+from .pid import tune_pid
+from .pid_search import optimize_pid
 
 __all__ = ["IMCDesign", "design_imc", "optimize_pid", "tune_pid"]

@@ -1,7 +1,7 @@
 """The few figures of a plant that the PID rules go by."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,15 +25,20 @@ class FirstOrder:
     delay: float
 
 
-def first_order(plant: StablePlant, *, tangent: bool) -> FirstOrder:
+def first_order(plant: StablePlant, sample_time: float, *, tangent: bool) -> FirstOrder:
     """The first-order model whose step response passes 63 % when the plant's does.
 
     With ``tangent``, its delay ends where the plant's steepest tangent leaves zero. Otherwise the
-    two responses also meet at 28 %. A plant of this very form is returned as it is.
+    two responses also meet at 28 %. A plant of this very form is returned as it is. Half a sample
+    is then added to the delay, for the hold.
     """
-    if exact := _as_first_order(plant):
-        return exact
-    time, rise = _rise(plant, total_delay(plant.model.system) + 10 / -plant.abscissa)
+    reduced = _as_first_order(plant) or _from_step_response(plant, tangent)
+    return replace(reduced, delay=reduced.delay + sample_time / 2)
+
+
+def _from_step_response(plant: StablePlant, tangent: bool) -> FirstOrder:
+    system = plant.model.system
+    time, rise = _rise(plant, total_delay(system) + (10 + 2 * len(system.states)) / -plant.abscissa)
     time, rise = _rise(plant, 2 * max(_time_at(0.9, time, rise), time[2]))
     late = _time_at(1 - math.exp(-1), time, rise)
     if tangent:
@@ -42,7 +47,7 @@ def first_order(plant: StablePlant, *, tangent: bool) -> FirstOrder:
         delay = float(time[steepest] - rise[steepest] / slopes[steepest])
     else:
         delay = late - 1.5 * (late - _time_at(1 - math.exp(-1 / 3), time, rise))
-    delay = min(max(delay, 0.0), late)
+    delay = min(max(delay, _time_at(1e-3, time, np.abs(rise))), late)
     return FirstOrder(plant.gain, late - delay, delay)
 
 
@@ -67,10 +72,9 @@ def _as_first_order(plant: StablePlant) -> FirstOrder | None:
         lag = -1 / plant.abscissa
     else:
         return None
-    path, *others = paths.terms
-    if others or path.widths or len(system.states) > 1:
+    if len(system.states) > 1 or [basis.widths for basis in paths.terms] != [()]:
         return None
-    return FirstOrder(plant.gain, lag, path.delay)
+    return FirstOrder(plant.gain, lag, paths.reach)
 
 
 def _rise(plant: StablePlant, duration: float) -> tuple[FloatArray, FloatArray]:
@@ -81,7 +85,7 @@ def _rise(plant: StablePlant, duration: float) -> tuple[FloatArray, FloatArray]:
 
 
 def _time_at(level: float, time: FloatArray, rise: FloatArray) -> float:
-    after = int(np.argmax(rise >= level))
+    after = int(np.argmax(rise >= level)) or len(rise) - 1
     return max(
         0.0, float(np.interp(level, rise[after - 1 : after + 1], time[after - 1 : after + 1]))
     )
