@@ -52,10 +52,10 @@ def signal_columns(
     if inputs and output is not None:
         return inputs, output
     used = {*taken, *inputs, output}
-    free = [k for k in _data_columns(table) if k not in used and not _is_clock(table, k)]
-    if len(free) > (not inputs) + (output is None):
-        free = [k for k in free if _varies(table, k)]
     wanted = [role for role, lacks in (("input", not inputs), ("output", output is None)) if lacks]
+    free = [k for k in _data_columns(table) if k not in used and not _is_named_time(table, k)]
+    if len(free) > len(wanted):
+        free = [k for k in free if _varies(table, k) and not _is_clock(table, k)]
     choices = {role: [k for k in free if _role(table, k) == role] for role in wanted}
     if len(free) == len(wanted) == 1:
         choices[wanted[0]] = free
@@ -127,8 +127,12 @@ def _is_row_number(table: Table, columns: list[int]) -> bool:
     return len(columns) > 3 and (_is_clock(table, columns[1]) or table.has_header)
 
 
+def _is_named_time(table: Table, index: int) -> bool:
+    return is_stamp(table.typical(index)) or bool(_TIME_WORDS & {*words(table.names[index])})
+
+
 def _is_clock(table: Table, index: int) -> bool:
-    if is_stamp(table.typical(index)) or _TIME_WORDS & {*words(table.names[index])}:
+    if _is_named_time(table, index):
         return True
     if _role(table, index):
         return False
