@@ -1,0 +1,173 @@
+"""Continuous pole placement (Vyhlidal 2003, algorithm 4.1)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...model import RefusedError, SystemLike
+from ...model.arrays import ComplexArray, FloatArray
+from ...model.checks import require_positive
+from ..spectrum import Root, Spectrum, compute_spectrum
+from .conditions import least_gains, mode_series, pole_conditions
+from .open_loop import OpenLoop
+from .refusals import require_stabilizable
+from .result import PoleDesign, confirmed_spectrum
+from .stabilization import Progress, leftmost_goal, stopping_notes
+
+_MAX_ITERATIONS = 300
+_HALVINGS = 4
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """The loop after one shift.
+
+    Attributes
+    ----------
+    gains
+        Those of the states that are used.
+    poles
+        The rightmost poles on or above the real axis, rightmost first.
+    controlled
+        How many of them were shifted; a pair counts once.
+    """
+
+    gains: FloatArray
+    poles: ComplexArray
+    controlled: int
+
+
+@dataclass(frozen=True)
+class ContinuousPlacement(PoleDesign):
+    """The end of a continuous placement, and the way there.
+
+    Attributes
+    ----------
+    history
+        The open loop first, then every iteration.
+    names
+        The states that the gains in `history` multiply.
+    """
+
+    history: tuple[Iterate, ...]
+    names: tuple[str, ...]
+
+
+def place_continuously(
+    model: SystemLike,
+    *,
+    integral: bool = False,
+    use: Sequence[str] | None = None,
+    step: float | None = None,
+    target: float | None = None,
+    allow_unstable: bool = False,
+    progress: Progress | None = None,
+) -> ContinuousPlacement:
+    """Shift the rightmost poles left in small steps, from zero gains, for as long as that works.
+
+    Each step prescribes the real parts of the q rightmost poles and takes the least change of
+    gains that gives them (4.86). When another pole spoils the step it joins them, until there are
+    as many as gains; then the step is halved, four times at most. Real poles are kept apart.
+
+    Parameters
+    ----------
+    model, integral, use, allow_unstable
+        As for `place_poles`.
+    step
+        The largest shift in one iteration, in 1/s. Default: from the plant's time scale.
+    target, progress
+        As for `stabilize`.
+
+    Raises
+    ------
+    RefusedError
+        If the plant cannot be stabilised by these gains, or the shifting ends before it is stable.
+    """
+    if step is not None:
+        require_positive("step", step)
+    loop = OpenLoop.of(model, integral=integral, use=use)
+    opened = require_stabilizable(loop)
+    floor = leftmost_goal(loop, opened, target)
+    history = _shift_poles(loop, opened, step, floor, progress or (lambda share: None))
+    controller = loop.controller(history[-1].gains, "continuous")
+    spectrum = confirmed_spectrum(controller)
+    notes = stopping_notes(loop, spectrum, floor, target)
+    if len(history) > _MAX_ITERATIONS:
+        notes += (f"the poles still moved after {_MAX_ITERATIONS} iterations; try a larger step",)
+    design = ContinuousPlacement(controller, spectrum, notes, tuple(history), loop.names)
+    if not allow_unstable:
+        design.require_stable()
+    return design
+
+
+def _shift_poles(
+    loop: OpenLoop, spectrum: Spectrum, step: float | None, floor: float, progress: Progress
+) -> list[Iterate]:
+    history = [_iterate(np.zeros(len(loop.used)), spectrum, 0)]
+    halvings = 0
+    while halvings <= _HALVINGS and spectrum.abscissa > floor and len(history) <= _MAX_ITERATIONS:
+        shift = (step or 0.04 * max(loop.rate, abs(spectrum.abscissa))) / 2**halvings
+        moved = _try_shift(loop, history[-1], spectrum, shift)
+        if moved is None:
+            halvings += 1
+        else:
+            history.append(moved[0])
+            spectrum = moved[1]
+            if halvings and len(history) % 4 == 0:
+                halvings -= 1
+        progress(1 - 0.97 ** len(history))
+    progress(1.0)
+    return history
+
+
+def _try_shift(
+    loop: OpenLoop, last: Iterate, spectrum: Spectrum, shift: float
+) -> tuple[Iterate, Spectrum] | None:
+    """Control ever more poles until the abscissa falls; None if the gains run out first."""
+    roots = _upper(spectrum)
+    passed = sum(root.value.real > spectrum.abscissa - shift for root in roots)
+    for count in range(max(passed, 1), len(roots) + 1):
+        try:
+            rows = _shift_conditions(loop, last.gains, roots[:count], shift)
+        except RefusedError:
+            return None
+        if len(rows) > len(loop.used):
+            return None
+        rows[:, -1] += rows[:, :-1] @ last.gains
+        change = least_gains(rows)
+        if change is None:
+            return None
+        moved = compute_spectrum(loop.closed(last.gains + change))
+        if moved.abscissa < spectrum.abscissa - shift / 3:
+            return _iterate(last.gains + change, moved, count), moved
+    return None
+
+
+def _shift_conditions(
+    loop: OpenLoop, gains: FloatArray, roots: list[Root], shift: float
+) -> FloatArray:
+    """Return the rows of ``S K + m = 0`` that take `roots` to their next real parts."""
+    front = roots[0].value.real - shift
+    real_front = front
+    blocks = []
+    for root in roots:
+        real = min(root.value.real, front if root.value.imag else real_front)
+        pole = complex(real, root.value.imag)
+        if not pole.imag:
+            real_front = real - 2 * shift
+        if pole.imag and root.multiplicity == 1:
+            # The frequency is free: linearise in it (4.79, 4.80), and eliminate its change.
+            value, slope = mode_series(loop, pole, 2)
+            blocks.append((value * np.conj(slope @ np.append(gains, 1.0))).real[None, :])
+        else:
+            blocks.append(pole_conditions(loop, {pole: root.multiplicity}))
+    return np.concatenate(blocks)
+
+
+def _upper(spectrum: Spectrum) -> list[Root]:
+    return [root for root in spectrum.roots if root.value.imag >= 0]
+
+
+def _iterate(gains: FloatArray, spectrum: Spectrum, controlled: int) -> Iterate:
+    return Iterate(gains, np.array([root.value for root in _upper(spectrum)]), controlled)

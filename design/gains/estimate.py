@@ -1,0 +1,165 @@
+"""A loop's figures for a whole population of controllers at once, from frequency responses.
+
+Stability is the Nyquist criterion, and time responses are inverse transforms along a line just
+right of the imaginary axis. The plant is evaluated once; a candidate then costs a few FFTs.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from ...model import DelaySystem, Model, QuasiMatrix
+from ...model.arrays import ComplexArray, FloatArray
+from .line import scan_line
+from .open_loop import OpenLoop
+
+# The response must settle to 1.9 %, so that a ripple that grazes 2 % does not decide the design.
+BAND = 0.019
+_TIME_POINTS = 768
+_DAMPING = 3.0  # over one period of the transform
+_ALIASES = 8
+
+
+@dataclass(frozen=True)
+class PlantResponse:
+    """The plant from its driven input, as a law sees it: the hold is included.
+
+    Attributes
+    ----------
+    s
+        The points, shape (F,); ``z = exp(s * sample_time)``.
+    sample_time
+        In seconds; 0 for a continuous law.
+    states, output
+        Shapes (F, n) and (F,).
+    """
+
+    s: ComplexArray
+    sample_time: float
+    states: ComplexArray
+    output: ComplexArray
+
+    @property
+    def integrator(self) -> ComplexArray:
+        """``Ts / (z - 1)``, or ``1 / s``."""
+        if self.sample_time:
+            return np.asarray(self.sample_time / np.expm1(self.s * self.sample_time))
+        return np.asarray(1 / self.s)
+
+
+LoopFunction = Callable[[FloatArray, PlantResponse], tuple[ComplexArray, ComplexArray]]
+
+
+def plant_response(system: DelaySystem, s: ComplexArray, sample_time: float) -> PlantResponse:
+    """Return ``G(z) = (1 - 1/z) / Ts * sum G(s_k) / s_k`` over the aliases ``s + 2 pi j k / Ts``."""
+    lumped = {basis: D for basis, D in system.D.terms.items() if sample_time and not basis.widths}
+    smooth = system.D - QuasiMatrix(lumped, system.D.shape)
+    points, weights = s[None, :], np.ones((1, len(s)), dtype=complex)
+    if sample_time:
+        count = int(np.ceil(_ALIASES * min(1.0, np.abs(s).max() * sample_time)))
+        points = s + 2j * np.pi / sample_time * np.arange(-count, count + 1)[:, None]
+        weights = -np.expm1(-s * sample_time) / (sample_time * points)
+    states = system.state_transfer(points)[..., :1]
+    output = (system.C(points) @ states)[..., 0, 0] + smooth(points)[..., 0, 0]
+    output = (weights * output).sum(axis=0)
+    for basis, D in lumped.items():  # A sample is read before the new input is applied.
+        output += D[0, 0] * np.exp(-s * sample_time * (basis.delay // sample_time + 1))
+    return PlantResponse(s, sample_time, (weights[..., None] * states[..., 0]).sum(axis=0), output)
+
+
+class Estimator:
+    """One plant, ready to estimate the figures of responses that last up to `horizon` seconds."""
+
+    def __init__(
+        self, model: Model, law: LoopFunction, integral: bool, sample_time: float, horizon: float
+    ) -> None:
+        self._law, self._integral = law, integral
+        system, period = model.system, horizon / 0.75
+        step = period / _TIME_POINTS
+        if sample_time:
+            step = sample_time * np.ceil(step / sample_time)
+        size = 2 * fft.next_fast_len(max(32, int(np.ceil(period / step / 2))), real=True)
+        self._time = step * np.arange(int(0.75 * size))
+        damping = _DAMPING / (size * step)
+        near_zero = 1e-5 / horizon
+        s = damping + 2j * np.pi * fft.rfftfreq(size, step)
+        self._transient = plant_response(system, np.append(near_zero, s), sample_time)
+        self._unit_step = (self._transient.integrator[1:] + sample_time) / step
+        self._undamp = np.exp(damping * self._time)
+
+        nyquist = np.pi / sample_time if sample_time else np.inf
+        top = min(nyquist, 5000 / horizon)
+        omega, self._unstable_poles = _frequencies(model, near_zero, 0.5 / horizon, top)
+        s = near_zero + 1j * omega
+        self._reaches_nyquist = top == nyquist
+        self._readings = [plant_response(system, s, sample_time)]
+        if sample_time:
+            exact, late = plant_response(system, s, 0.0), np.exp(-s * sample_time / 2)
+            self._readings.append(
+                PlantResponse(s, 0.0, exact.states * late[:, None], exact.output * late)
+            )
+
+    def robustness(self, parameters: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return Ms, and a measure of instability that is 0 only for a stable loop."""
+        difference = 1 + self._law(parameters, self._readings[0])[0]
+        nearest = np.abs(difference).min(axis=1)
+        for reading in self._readings[1:]:
+            nearest = np.minimum(nearest, np.abs(1 + self._law(parameters, reading)[0]).min(axis=1))
+        turns = np.angle(difference[:, 1:] * difference[:, :-1].conj())
+        turning = turns.sum(axis=1) - np.angle(difference[:, -1])
+        instability = np.abs(self._unstable_poles - np.round(turning / np.pi))
+        instability += np.abs(turns).max(axis=1) > 2.0  # too coarse to count by
+        if not self._reaches_nyquist:  # Nothing is known beyond the band, so the gain must be gone.
+            instability += np.maximum(np.abs(difference[:, -1] - 1) - 0.8, 0.0)
+        return 1 / nearest, instability
+
+    def responses(self, parameters: FloatArray) -> FloatArray:
+        """Return overshoot, peak input, load IAE and settling time of stable loops, a row each."""
+        plant = self._transient
+        loop, setpoint = self._law(parameters, plant)
+        sensitivity = 1 / (1 + loop)
+        to_input, load_to_output = setpoint * sensitivity, plant.output * sensitivity
+        to_output = to_input * plant.output
+        final = 1.0 if self._integral else to_output[:, :1].real
+        error = self._step_response(to_output) / final - 1
+        peak = np.abs(self._step_response(to_input)).max(axis=1)
+        load_iae = np.full(len(parameters), np.inf)
+        if self._integral:
+            load, step = self._step_response(load_to_output), self._time[1]
+            beyond = (load_to_output[:, 0] / plant.s[0]).real - step * load.sum(axis=1)
+            load_iae = step * np.abs(load).sum(axis=1) + np.abs(beyond)
+        overshoot = 100 * np.maximum(error.max(axis=1), 0.0)
+        return np.column_stack([overshoot, peak, load_iae, self._settling(np.abs(error))])
+
+    def _step_response(self, transfer: ComplexArray) -> FloatArray:
+        """Invert a transfer function whose first column is its static gain."""
+        jump, final = transfer[:, -1:].real, transfer[:, :1].real
+        damped = fft.irfft((transfer[:, 1:] - jump) * self._unit_step)[:, : len(self._time)]
+        wrapped = (final - jump) / np.expm1(_DAMPING)  # what later periods add
+        return np.asarray(damped * self._undamp + (jump - wrapped), dtype=float)
+
+    def _settling(self, error: FloatArray) -> FloatArray:
+        """Interpolate the last entry into the band; past the horizon, rank by the error left."""
+        count, rows = error.shape[1], np.arange(len(error))
+        last = np.minimum(count - 1 - np.argmax(error[:, ::-1] > BAND, axis=1), count - 2)
+        outside, inside = error[rows, last], error[rows, last + 1]
+        time = self._time[1] * (last + (outside - BAND) / np.maximum(outside - inside, 1e-300))
+        left = error[:, -count // 8 :].max(axis=1) / BAND
+        late = self._time[-1] * (1 + np.log(np.maximum(left, 1.0)))
+        return np.where(left > 1, late, np.maximum(time, self._time[1]))
+
+
+def _frequencies(model: Model, sigma: float, low: float, top: float) -> tuple[FloatArray, int]:
+    """Return frequencies that resolve the plant's resonances, and its number of unstable poles."""
+    loop = OpenLoop.of(model)
+    line = scan_line(loop, np.zeros(loop.order), sigma)
+    sharp = line.omega[1:][line.slope * line.omega[1:] > 20 + line.omega[1:] * sum(loop.delays)]
+    sharp = sharp[sharp < top][:300]
+    low = min(low, top / 10)
+    grids = (
+        np.geomspace(sigma / 10, low, 40),
+        np.geomspace(low, top, int(45 * np.log(top / low))),
+    )
+    return np.unique(np.concatenate([[0.0], *grids, sharp])), line.poles_right or 0

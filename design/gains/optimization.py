@@ -1,0 +1,128 @@
+"""State feedback from a specification."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ...model import Model, RefusedError, StateFeedback, SystemLike
+from ...model.arrays import ComplexArray, FloatArray
+from ...model.checks import require_nonnegative
+from .centering import gain_directions
+from .estimate import PlantResponse
+from .limits import Limits
+from .open_loop import OpenLoop, resting_point
+from .population import Family
+from .refusals import require_stabilizable
+from .search import Optimum, search_controller
+from .stabilization import leftmost_goal, lines_from_zero
+
+_STARTS_PER_PARAMETER = 100
+
+
+def optimize_gains(
+    model: SystemLike,
+    limits: Limits | None = None,
+    *,
+    integral: bool = True,
+    sample_time: float = 0.0,
+    use: Sequence[str] | None = None,
+    variants: Sequence[Model] = (),
+    progress: Callable[[float], None] | None = None,
+) -> Optimum:
+    """Find the ``u = -K [x; z] + f r`` whose set-point response settles first within `limits`.
+
+    It starts from zero gains and gives the same answer each time. The search is global but
+    finite, so neither its best design nor a refusal is a proof.
+
+    Parameters
+    ----------
+    model, use
+        As for `place_poles`.
+    limits
+        Default: those that `Limits` describes.
+    integral
+        Include z, the integral of set-point minus output. Without it, f is not free: it brings the
+        nominal model's output to the set-point.
+    sample_time
+        Of the law, in seconds; 0 for a continuous one.
+    variants
+        Other plants that must meet the limits too, from `parameter_variants` or
+        `uncertainty_variants`. The slowest settling among them all is minimised.
+    progress
+        Called with the share of the work that is done.
+
+    Raises
+    ------
+    RefusedError
+        If the plant cannot be stabilised by these gains, or the limits cannot be met.
+    """
+    require_nonnegative("sample_time", sample_time)
+    loop = OpenLoop.of(model, integral=integral, use=use)
+    return search_controller(
+        loop.model,
+        _state_feedback(loop, sample_time),
+        limits or Limits(),
+        sample_time=sample_time,
+        variants=variants,
+        progress=progress,
+    )
+
+
+def _state_feedback(loop: OpenLoop, sample_time: float) -> Family:
+    """Return the family whose parameters are the used gains and, with an integrator, f."""
+    rest = resting_point(loop.model.system)
+    if rest is None:
+        raise RefusedError("a steady input cannot hold this plant's output at a set-point")
+    used = list(loop.used[:-1] if loop.integral else loop.used)
+
+    def holding(gains: FloatArray) -> FloatArray:
+        """Return the f that alone brings the output to the set-point."""
+        return np.asarray(rest[-1] + gains[..., : len(used)] @ rest[used], dtype=float)
+
+    def law(parameters: FloatArray, plant: PlantResponse) -> tuple[ComplexArray, ComplexArray]:
+        if not loop.integral:
+            return parameters @ plant.states[:, used].T + 0j, holding(parameters)[:, None] + 0j
+        integrator = plant.integrator
+        signals = np.column_stack([plant.states[:, used], -integrator * plant.output])
+        paths = np.array([-integrator, np.ones_like(integrator)])
+        return parameters[:, :-1] @ signals.T + 0j, parameters[:, -2:] @ paths
+
+    def build(parameters: FloatArray) -> StateFeedback:
+        return StateFeedback(
+            loop.model,
+            tuple(loop.spread(parameters[: len(loop.used)]).tolist()),
+            loop.integral,
+            float(parameters[-1] if loop.integral else holding(parameters)),
+            sample_time=sample_time or None,
+        )
+
+    rng = np.random.default_rng(0)
+    starts = _stabilising_gains(loop, rng)
+    if loop.integral:
+        starts = np.column_stack([starts, rng.random(len(starts)) * holding(starts)])
+    return Family(build, law, starts, loop.integral)
+
+
+def _stabilising_gains(loop: OpenLoop, rng: np.random.Generator) -> FloatArray:
+    """Scatter gains along the way that the poles take when they are pushed left from zero gains."""
+    opened = require_stabilizable(loop)
+    lines = list(lines_from_zero(loop, opened, leftmost_goal(loop, opened, None), tolerance=0.01))
+    if lines[-1].sigma >= 0:
+        lines = list(lines_from_zero(loop, opened, -loop.rate, tolerance=2e-4))
+    if lines[-1].sigma >= 0:
+        raise RefusedError(
+            f"no gains on {', '.join(loop.names)} were found that stabilise the plant: the best "
+            f"leave a pole near Re s = {lines[-1].sigma:.4g}"
+        )
+    first = next(index for index, line in enumerate(lines) if line.sigma < 0)
+    lines = lines[max(first - 2, 0) :]
+    count = -(-_STARTS_PER_PARAMETER * (len(loop.used) + 1) // len(lines))
+    clouds = []
+    for line in lines:
+        directions = gain_directions(line)
+        moves = rng.normal(size=(count, len(directions))) * rng.random((count, 1))
+        cloud = line.gains + moves @ directions / np.sqrt(len(directions))
+        # Lower gains keep a stable plant stable, and a slow sampler needs them.
+        cloud[::3] *= np.exp(-4 * rng.random((len(cloud[::3]), 1)))
+        clouds.append(cloud)
+    return np.concatenate(clouds)

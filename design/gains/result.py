@@ -1,0 +1,89 @@
+"""What the pole designs return."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...model import RefusedError, StateFeedback
+from ..spectrum import Spectrum, compute_spectrum
+from ..stability import closed_loop_characteristic
+from .conditions import format_pole
+from .open_loop import OpenLoop
+from .refusals import why_fixed
+
+
+@dataclass(frozen=True)
+class PoleDesign:
+    """State feedback, with the closed loop's poles as the spectrum engine found them.
+
+    Attributes
+    ----------
+    controller
+        The gains. Without an integrator, its feedforward brings the output to the set-point.
+    spectrum
+        The rightmost poles of the continuous closed loop.
+    warnings
+        What the engineer should know before using the gains.
+    """
+
+    controller: StateFeedback
+    spectrum: Spectrum
+    warnings: tuple[str, ...]
+
+    @property
+    def abscissa(self) -> float:
+        """The largest real part of any closed-loop pole, in 1/s."""
+        return self.spectrum.abscissa
+
+    @property
+    def stable(self) -> bool:
+        """Whether the closed loop is proven stable."""
+        return self.spectrum.stable
+
+    @property
+    def compensation(self) -> float | None:
+        """The factor of `static_compensation`."""
+        return static_compensation(self.controller)
+
+    def require_stable(self) -> None:
+        """Raise RefusedError, with the reasons that are known, unless the loop is stable."""
+        if self.stable:
+            return
+        if np.isnan(self.abscissa):
+            verdict = f"could not be shown to be stable ({self.spectrum.reason})"
+        elif self.spectrum.roots:
+            verdict = f"is not stable: it has a pole at {format_pole(self.spectrum.roots[0].value)}"
+        else:
+            verdict = f"is not stable: its poles reach Re s = {self.abscissa:.4g}"
+        raise RefusedError("; ".join([f"the closed loop {verdict}", *self.warnings]))
+
+
+def static_compensation(controller: StateFeedback) -> float | None:
+    """Return ``c = M(0, K) / M0(0)``, equation (4.75) of Vyhlidal (2003).
+
+    With ``u = -K x + c v``, the static gain from v is that of the plant without feedback. The
+    controller's feedforward is c over that gain. There is no c, and the result is None, with
+    integral action or for a plant with a pole at 0.
+    """
+    if controller.integral:
+        return None
+    try:
+        states = controller.model.system.state_transfer(0)[:, 0]
+    except np.linalg.LinAlgError:
+        return None
+    return float(1 + np.dot(controller.gains, states.real))
+
+
+def confirmed_spectrum(controller: StateFeedback, at_least: int = 10) -> Spectrum:
+    """Return the poles of the loop closed from the controller itself, not from a design's working."""
+    return compute_spectrum(closed_loop_characteristic(controller), at_least=at_least)
+
+
+def obstacles(loop: OpenLoop, spectrum: Spectrum) -> list[str]:
+    """Say what, if anything, in the plant itself keeps the rightmost pole where it is."""
+    essential = spectrum.strong_stability.essential_abscissa
+    if spectrum.abscissa <= essential + 0.01 * abs(essential):
+        return [f"the neutral part keeps chains of poles at Re s = {essential:.4g} for any gains"]
+    if spectrum.roots and (reason := why_fixed(loop, spectrum.roots[0].value)):
+        return [f"the plant itself sets the limit: {reason}"]
+    return []
