@@ -13,10 +13,10 @@ _FIRST_REFERENCES: tuple[tuple[Table, int, int], ...] = (
 )
 
 EXPLANATION = (
-    "Manuals count registers in three ways. The first holding register is 0 (0-based, as on the "
+    "Manuals count registers in three ways: the first holding register is 0 (0-based, as on the "
     "wire), 1 (1-based) or 40001 (30001 for the first input register). Set link.addressing to "
-    "the way your manual counts. A value that belongs to the neighbouring channel, or the reply "
-    "'illegal data address', usually means the wrong one."
+    "the way yours counts. A value that belongs to the neighbouring channel, or the reply "
+    "'illegal data address', usually means the wrong way."
 )
 
 

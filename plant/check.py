@@ -6,6 +6,8 @@ import contextlib
 import math
 import statistics
 import time
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -13,7 +15,7 @@ from .addressing import EXPLANATION, written_as
 from .connect import make_driver
 from .drivers.driver import Devices, Driver
 from .drivers.modbus import ExceptionReplyError
-from .interface import LinkError
+from .interface import LinkError, Reading
 from .links import Link, SerialPort
 from .lock import RigLock
 from .points import Order, Point, Register
@@ -22,6 +24,7 @@ from .sampler import Sampler, is_alarm
 
 _ORDERS: tuple[Order, Order] = ("big", "little")
 _TIMED_READS = 5
+_SILENCES_TO_GIVE_UP = 3
 _REQUESTS_SHARE = 0.5
 
 
@@ -90,24 +93,37 @@ def check_rig(rig: Rig) -> RigCheck:
             inspector.connect(name, driver)
         channels = tuple(inspector.channels())
         sound = all(channel.problem is None for channel in channels)
-        read_time = _time_reads(rig, devices) if sound else None
-    warnings = rig.warnings
-    if read_time and read_time > _REQUESTS_SHARE * rig.sample_time / rig.speed:
-        warnings += (
-            f"reading the rig takes {read_time:.3g} s, too much of a sample: "
-            "raise sample_time or the baud rate",
-        )
-    return RigCheck(channels, warnings, tuple(dict.fromkeys(inspector.hints)), read_time)
+        read_time, warnings = _rehearse(rig, devices) if sound else (None, [])
+    hints = tuple(dict.fromkeys(inspector.hints))
+    return RigCheck(channels, (*rig.warnings, *warnings), hints, read_time)
 
 
-def _time_reads(rig: Rig, devices: Devices) -> float:
+def _rehearse(rig: Rig, devices: Devices) -> tuple[float, list[str]]:
+    """Read as a run does, with adjacent registers together; return the time and any warnings."""
     sampler, times = Sampler(rig, devices), []
+    warnings: list[str] = []
     for _ in range(_TIMED_READS):
         start = time.perf_counter()
-        with contextlib.suppress(LinkError):
-            sampler.read()
+        try:
+            warnings += _oddities(rig, sampler.read(armed=True))
+        except LinkError as error:
+            warnings.append(f"a read as in a run failed: {error}")
         times.append(time.perf_counter() - start)
-    return statistics.median(times)
+    read_time = statistics.median(times)
+    if read_time > _REQUESTS_SHARE * rig.sample_time / rig.speed:
+        remedy = "lower the twin's speed" if rig.is_twin else "raise sample_time or the baud rate"
+        warnings.append(f"reading the rig takes {read_time:.2g} s, too much of a sample: {remedy}")
+    return read_time, list(dict.fromkeys(warnings))
+
+
+def _oddities(rig: Rig, reading: Reading) -> Iterator[str]:
+    actuator = rig.actuator
+    if reading.watchdog_expired:
+        yield "the device's watchdog has acted: the last run did not end in order"
+    if reading.command is not None:
+        gap = abs(reading.values[actuator.name] - reading.command)
+        if gap > rig.safety.valve_tolerance * (actuator.high - actuator.low):
+            yield f"{actuator.name} is not where it is told to be: it is still moving, or stuck"
 
 
 class _Inspector:
@@ -115,6 +131,8 @@ class _Inspector:
         self._rig = rig
         self._devices = devices
         self._down: dict[str, str] = {}
+        self._silences: Counter[tuple[str, int]] = Counter()
+        self._last_silence: dict[tuple[str, int], str] = {}
         self.hints: list[str] = []
 
     def connect(self, name: str, driver: Driver) -> None:
@@ -150,11 +168,19 @@ class _Inspector:
         channel = ChannelCheck(name, _where(point, link), unit)
         if point.link in self._down:
             return replace(channel, problem=self._down[point.link])
+        device = point.link, point.device if isinstance(point, Register) else 0
+        if self._silences[device] >= _SILENCES_TO_GIVE_UP:
+            return replace(channel, problem=self._last_silence[device])
         (raw,) = self._devices.reader([point])()
-        if isinstance(raw, LinkError):
-            refused = isinstance(raw, ExceptionReplyError)
-            self.hints.append(EXPLANATION if refused else _silence_hint(point.link, link))
+        if isinstance(raw, ExceptionReplyError):
+            self.hints.append(EXPLANATION)
             return replace(channel, problem=str(raw))
+        if isinstance(raw, LinkError):
+            self._silences[device] += 1
+            self._last_silence[device] = str(raw)
+            self.hints.append(_silence_hint(point.link, link))
+            return replace(channel, problem=str(raw))
+        self._silences[device] = 0
         problem = None if math.isfinite(raw) else "it is not a finite number"
         return replace(channel, raw=raw, value=point.to_value(raw), problem=problem)
 

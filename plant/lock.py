@@ -65,7 +65,9 @@ def _place(link: Link) -> str:
 
 
 def _acquire(name: str, rig: Rig) -> sqlite3.Connection:
-    folder = Path(os.environ.get("PROGRAMDATA") or tempfile.gettempdir()) / "heatlab-locks"
+    # On Windows each user has a temporary folder of their own, but all may write to Public.
+    public = os.environ.get("PUBLIC") if os.name == "nt" else None
+    folder = Path(public or tempfile.gettempdir()) / "heatlab-locks"
     path = folder / hashlib.sha256(name.encode()).hexdigest()[:24]
     try:
         # Open to all, since the rig is shared by all who use this computer.

@@ -231,6 +231,11 @@ class Rig:
                 f"{self.source} has no [watchdog]: if heatlab is killed or the computer dies, "
                 f"{self.actuator.name} stays where it was"
             )
+        elif self.watchdog.time <= self.safety.link_timeout:
+            found.append(
+                f"watchdog.time = {self.watchdog.time:g} s is no longer than safety.link_timeout, "
+                "so the device may go to its safe state during a loss that heatlab rides through"
+            )
         if self.actuator.readback is None and self.actuator.position is None:
             found.append(
                 f"{self.source} has no actuator.readback or actuator.position, "

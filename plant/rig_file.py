@@ -256,6 +256,9 @@ class _Builder:
             "watchdog", table, written=True, parent=actuator.command, default_type="uint16"
         )
         self.wiring.require_fit("watchdog", heartbeat, [table.value or 0x7FFF, table.disarm or 0])
+        is_bare = isinstance(heartbeat, Command) and "{value}" not in heartbeat.text
+        if is_bare and table.disarm is not None:
+            self.fail("watchdog.command", "expected {value} in it, to send watchdog.disarm with")
         time_point = None
         if table.set_time:
             time_point = self.setting(

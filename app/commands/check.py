@@ -45,6 +45,8 @@ def _show(rig: Rig, result: RigCheck) -> None:
     for link in rig.links.values():
         counting = "" if link.protocol == "ascii" else f", {link.addressing} addresses"
         say(f"{link.protocol} on {link.endpoint}{counting}")
+    if any(link.protocol != "ascii" for link in rig.links.values()):
+        say("(Holding register 0 on the wire is 0 if 0-based, 1 if 1-based, or 40001.)", "dim")
     say()
     rows = [
         (

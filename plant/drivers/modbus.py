@@ -96,6 +96,9 @@ class ModbusDriver:
 
     def write(self, numbers: Sequence[tuple[Point, float]]) -> None:
         """Write raw numbers; those in adjacent registers change together."""
+        if len(numbers) == 1 and isinstance(lone := numbers[0][0], Register):  # The usual case.
+            self._bus.write_registers(lone.device, lone.address, lone.encode(numbers[0][1]))
+            return
         for block in _blocks([point for point, _ in numbers], MAX_WRITE):
             words = [word for i, member in block.members for word in member.encode(numbers[i][1])]
             self._bus.write_registers(block.device, block.start, words)

@@ -6,6 +6,7 @@ import contextlib
 import select
 import socket
 import sys
+import time
 from typing import Protocol
 
 import serial
@@ -122,9 +123,9 @@ class SerialTransport:
         if not self._serial.is_open:
             raise OSError("the port is closed")
         # Changing the port's own timeout would set the line up again each time.
-        data, polls = b"", timeout / _SERIAL_POLL
-        while not data and polls > 0:
-            data, polls = self._serial.read(1), polls - 1
+        data, deadline = b"", time.perf_counter() + timeout
+        while not data and time.perf_counter() < deadline:
+            data = self._serial.read(1)
         return data + self._serial.read(self._serial.in_waiting)
 
     def close(self) -> None:

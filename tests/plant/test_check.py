@@ -57,6 +57,25 @@ def test_a_wrong_device_number():
     assert "Check the device number" in result.hints[0]
 
 
+def test_what_a_killed_run_left_behind(bench):
+    lab = bench(faults=[Fault("stuck-valve")], speed=2)
+    lab.hold(55.0, 2)
+    lab.time = 60
+    with serve_twin(lab.twin) as rig:
+        watchdog, valve = check_rig(rig).warnings
+    assert "watchdog has acted" in watchdog
+    assert "valve is not where it is told to be" in valve
+
+
+def test_a_silent_device_is_not_waited_for_on_every_channel(bench):
+    lab, requests = bench(), []
+    lab.twin.reply_delay = lambda: requests.append(1) or float("inf")
+    with serve_twin(lab.twin) as rig:
+        result = check_rig(parse_rig(rig.text.replace("timeout = 0.25", "timeout = 0.05")))
+    assert all("no valid reply" in channel.problem for channel in result.channels)
+    assert len(requests) <= 3
+
+
 def test_a_missing_serial_port(template, tmp_path):
     missing = (tmp_path / "unplugged").as_posix()
     result = check_rig(parse_rig(template("rig-rtu.toml", ("/dev/ttyUSB0", missing))))

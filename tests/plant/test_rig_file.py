@@ -157,6 +157,8 @@ def test_warnings(template):
     assert "no [watchdog]" in watchdog
     assert "never be confirmed" in readback
     assert "link.timeout = 3 s" in timeout
+    (hasty,) = parse_rig(template(TCP, ("link_timeout = 5.0", "link_timeout = 10.0"))).warnings
+    assert "watchdog.time = 10 s" in hasty
 
 
 def test_gains_as_the_registers_hold_them(template):

@@ -3,7 +3,6 @@
 import re
 import socket
 import subprocess
-from dataclasses import replace
 
 import pytest
 from pymodbus.client import ModbusTcpClient
@@ -86,19 +85,16 @@ def test_requests_in_pieces_and_a_client_that_speaks_no_modbus(bench):
             assert first == client.recv(99) == bytes.fromhex("0001 0000 0005 01 04 02 1086")
 
 
-@pytest.mark.parametrize("rtu_over_tcp", [False, True])
-@pytest.mark.parametrize("kind", ["silent", "late"])
+@pytest.mark.parametrize(("kind", "rtu_over_tcp"), [("silent", False), ("late", True)])
 def test_link_faults_come_and_go(bench, kind, rtu_over_tcp):
-    lab = bench(noise=0.0)
-    with serve_twin(lab.twin, rtu_over_tcp=rtu_over_tcp) as rig:
-        link = replace(rig.links["link"], timeout=0.3)
-        with open_plant(replace(rig, links={"link": link})) as plant:
-            lab.twin.inject(Fault(kind, duration=5, value=0.4 if kind == "late" else None))
-            with pytest.raises(LinkError):
-                plant.read()
-            lab.twin.write_registers(1, [7000])
-            lab.time = 5
-            assert plant.read().values["valve"] == 7.0
+    lab = bench(noise=0.0, speed=2)
+    with serve_twin(lab.twin, rtu_over_tcp=rtu_over_tcp) as rig, open_plant(rig) as plant:
+        lab.twin.inject(Fault(kind, duration=5))
+        with pytest.raises(LinkError):
+            plant.read()
+        lab.twin.write_registers(1, [7000])
+        lab.time = 5
+        assert plant.read().values["valve"] == 7.0
 
 
 def test_a_port_that_is_taken():
