@@ -37,6 +37,7 @@ class RootBound:
         self._rest[terms.lumped, 0] = 0.0
         self._moduli = np.abs(self._rest).reshape(len(parts), -1)
         self._radii: dict[float, float] = {}
+        self.has_delays = len(parts) > 1
 
     @classmethod
     def of(cls, terms: Terms) -> RootBound | None:
@@ -49,7 +50,7 @@ class RootBound:
         return None if parts is None else cls(terms, parts)
 
     def radius(self, line: float) -> float:
-        """Return R such that every root with ``Re s >= line`` has ``|s| < R``; inf if none is known."""
+        """Return R such that ``|s| < R`` at every root with ``Re s >= line``; or else inf."""
         if line not in self._radii:
             self._radii[line] = self._radius(line)
         return self._radii[line]
@@ -57,7 +58,7 @@ class RootBound:
     def delay_free_roots(self) -> ComplexArray:
         """Return the roots with the delayed terms left out, and with the delays set to zero."""
         roots = [self._poles]
-        if len(self._parts) > 1:
+        if self.has_delays:
             roots.append(_companion_roots(self._rest.sum(axis=0)))
         return np.concatenate(roots)
 
@@ -70,6 +71,8 @@ class RootBound:
         if inverse is None and self.difference.delays.size:
             return math.inf
         radius = 1.0
+        if not self._moduli.any():  # the only roots are at zero
+            return 1 / float(self._terms.ends.max() or 1.0)
         for grid in (_COARSE, _FINE):
             radii = radius * grid
             loop = self._lower_terms(self._moduli, line, radii)
@@ -106,7 +109,7 @@ class RootBound:
         return np.asarray(inverse * rest < _distance_ratios(self._poles, line, edges).prod(axis=1))
 
     def _clear_by_modes(self, line: float, edges: FloatArray) -> np.typing.NDArray[np.bool_]:
-        """Clear the rings between `edges` by the same test in the delay-free part's eigenvectors."""
+        """Clear the rings between `edges` by the first test, in the delay-free part's modes."""
         poles, moduli = self._modal_form
         loop = self._lower_terms(moduli, line, edges[1:])
         return is_contraction(loop / _distance_ratios(poles, line, edges)[:, :, None])

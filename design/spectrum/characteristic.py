@@ -83,6 +83,8 @@ class Characteristic:
 
     def radius(self, line: float) -> float:
         """Bound the modulus of the roots on ``Re s >= line``; inf if that cannot be done."""
+        if self.bound is not None and not self.bound.has_delays:
+            return self.bound.radius(0.0)  # without delays, the line makes no difference
         if self.bound is None or line <= self.strong_stability.essential_abscissa:
             return math.inf
         return self.bound.radius(line)
@@ -117,7 +119,7 @@ def _scalar(terms: Terms) -> Characteristic:
 
 
 def _coupled(terms: Terms) -> FloatArray:
-    """Mark the entries that lie on a cycle. The others, and their delays, are not in the determinant."""
+    """Mark the entries on a cycle. The others, and their delays, are not in the determinant."""
     reach = terms.coefficients.any(axis=(0, 1)) | np.eye(terms.order, dtype=bool)
     for _ in range((terms.order - 1).bit_length()):
         reach = reach @ reach

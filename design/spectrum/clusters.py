@@ -12,17 +12,20 @@ from ...model.arrays import ComplexArray
 from .determinant import Determinant
 from .discs import MEAN_ACCURACY, Discs
 from .polish import polish, taylor_on_circles
+from .region import Region
 from .result import Root
 
 _TRUSTED = 0.8  # of the disc's radius
-_MAX_ZOOMS = 40
-_MAX_ZOOMS_AT_ZERO = 6
+_TIGHT = 1e-10
+_SHRINKS = 10.0 ** -np.array([1, 2, 4, 6, 8, 10, 11, 12, 13, 14, 18, 24])
+_NOISE_RATIO = 1000.0
+_MOMENT_POINTS = 512
 _GAPS = np.geomspace(1e-16, 1.0, 161)
 
 
 def resolve_disc(function: Determinant, centre: complex, radius: float) -> Discs:
     """Find the roots well inside a disc, multiple or not. Some may be left out; none is false."""
-    roots = _resolve(function, centre, radius, _MAX_ZOOMS)
+    roots = _resolve(function, centre, radius, radius)
     found = Discs.of(roots)
     simple = found[found.multiplicities == 1]
     if not len(simple):
@@ -33,23 +36,89 @@ def resolve_disc(function: Determinant, centre: complex, radius: float) -> Discs
     return found.merged(polish(function, simple.centres, np.minimum(lengths, radius))[0])
 
 
-def _resolve(function: Determinant, centre: complex, radius: float, zooms: int) -> list[Root]:
-    """Group the roots in a disc, and look closer at each cluster where that lowers the noise."""
+def cluster_in_box(function: Determinant, box: Region, count: int, known: Discs) -> Root | None:
+    """Take all `count` roots of a box as one cluster, as tight as can be proven.
+
+    On a circle, the coefficient of ``1/u`` in ``log f`` is minus the sum of the roots inside.
+    """
+    circle = _unit_circle(_MOMENT_POINTS)
+    half_diagonal = abs(complex(box.width, box.height)) / 2
+    for radius in (3.0 * half_diagonal, 1.8 * half_diagonal, 1.15 * half_diagonal):
+        samples = function.sample((box.centre + radius * circle)[:, None])
+        logs = samples.log_scale + np.log(samples.values[:, 0] / circle**count)
+        for root in known.roots(box.grown(2 * radius)):
+            offset = (root.value - box.centre) / radius
+            logs -= root.multiplicity * np.log(circle - offset)
+        angles = np.unwrap(logs.imag)
+        if abs(angles[-1] - angles[0]) < 1:
+            mean = box.centre - radius * ((logs.real + 1j * angles) * circle).mean() / count
+            mean = complex(mean.real if box.is_symmetric else mean)
+            if box.contains(mean):
+                reach = half_diagonal + abs(mean - box.centre)
+                root = _tightened(function, _centred_on_zero(Root(mean, count, reach)))
+                return root if box.is_symmetric or mean.imag > root.radius else None
+    return None
+
+
+def is_tight(root: Root, length: float) -> bool:
+    """Tell whether a cluster is too small to be worth a closer look, on a scale of `length`."""
+    if root.value:
+        return root.radius <= _TIGHT * abs(root.value)
+    # Around zero the noise may shrink without end, until the values underflow.
+    return bool(root.radius <= length * max(_TIGHT**2, 1e-200 ** (1 / root.multiplicity)))
+
+
+def _tightened(function: Determinant, cluster: Root) -> Root:
+    """Shrink the disc for as long as its m-th Taylor term outweighs the rest (Pellet's theorem).
+
+    This reaches the roots of identical subsystems, which rounding hardly moves.
+    """
+    m = cluster.multiplicity
+    radii = cluster.radius * _SHRINKS
+    centres = np.full(len(radii), cluster.value)
+    coefficients, error = taylor_on_circles(function, centres, radii, max(16, 2 * m + 4))
+    moduli = np.abs(coefficients)
+    proven = 2 * moduli[:, m] > moduli.sum(axis=1) + error
+    return Root(cluster.value, m, float(radii[proven].min(initial=cluster.radius)))
+
+
+def _unit_circle(points: int) -> ComplexArray:
+    return np.exp(2j * np.pi * np.arange(points) / points)
+
+
+def _resolve(function: Determinant, centre: complex, radius: float, first: float) -> list[Root]:
+    """Group the roots in a disc, and look closer at each cluster, where there is less noise."""
     if abs(centre.imag) < radius / 2:
         centre = complex(centre.real)
     else:
         centre, radius = complex(centre.real, abs(centre.imag)), min(radius, abs(centre.imag))
     roots = []
     for root in map(_centred_on_zero, _groups(function, centre, radius)):
-        closer = 2 * root.radius
-        worth_it = root.multiplicity > 1 and zooms > 0 and closer < 0.7 * radius
-        if worth_it and closer > 1e-13 * abs(root.value):
-            # Around zero the noise may shrink without end.
-            left = zooms - 1 if root.value else min(zooms, _MAX_ZOOMS_AT_ZERO) - 1
-            roots += _zoomed(root, _resolve(function, root.value, closer, left))
-        else:
+        if root.multiplicity > 1 and (function.terms.order > 1 or not root.value):
+            root = _tightened(function, root)
+        if root.multiplicity == 1 or is_tight(root, first):
             roots.append(root)
+            continue
+        closer = []
+        if root.radius < 0.35 * radius:
+            closer = _zoomed(root, _resolve(function, root.value, 2 * root.radius, first))
+        if closer or _is_inseparable(function, root):
+            roots += closer or [root]
     return roots
+
+
+def _is_inseparable(function: Determinant, cluster: Root) -> bool:
+    """Tell whether the rounding error is much the same all over the cluster's disc.
+
+    If it is far less near the centre, the disc may have swallowed roots that can be told apart.
+    """
+    if cluster.radius < 1e-6 * abs(cluster.value):
+        return True
+    samples = function.sample(
+        cluster.value + cluster.radius * np.outer([2, 0.25], [1, 1j, -1, -1j])
+    )
+    outer, inner = np.log(function.rounding_error(samples)) + samples.log_scale
+    return bool(outer - inner < np.log(_NOISE_RATIO))
 
 
 def _centred_on_zero(root: Root) -> Root:
@@ -59,12 +128,12 @@ def _centred_on_zero(root: Root) -> Root:
 
 
 def _zoomed(cluster: Root, closer: list[Root]) -> list[Root]:
-    """Choose between a cluster and what a closer look made of it."""
+    """Return what a closer look made of a cluster; nothing if it lost some of the roots."""
     members = [root for root in closer if abs(root.value - cluster.value) <= cluster.radius]
     mirrored = cluster.value.imag == 0
     count = sum(r.multiplicity * (2 if mirrored and r.value.imag else 1) for r in members)
     if count != cluster.multiplicity:
-        return [cluster]
+        return []
     if members[0].multiplicity != count:
         return members
     # The wider circle, on which f stands further above the noise, gave the better mean.
@@ -88,7 +157,7 @@ def _groups(function: Determinant, centre: complex, radius: float) -> list[Root]
     polynomial = coefficients[: points - dropped][::-1]
     zeros = np.roots(polynomial).astype(complex)
     # The proof uses the product of the factors, so its own error counts too.
-    circle = np.exp(2j * np.pi * np.arange(2 * points) / (2 * points))
+    circle = _unit_circle(2 * points)
     factored = polynomial[0] * (circle[:, None] - zeros).prod(axis=1)
     error = 1.25 * error + 2 * np.abs(factored - np.polyval(polynomial, circle)).max()
     log_level = float(np.log(error / abs(polynomial[0])))

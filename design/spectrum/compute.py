@@ -11,7 +11,9 @@ from ...model import InputError, LimitError, SystemLike
 from ...model.checks import require_finite
 from .characteristic import Characteristic
 from .contour import count_in_boxes
+from .crosscheck import cross_check
 from .limits import require_listable
+from .methods import find_method
 from .region import Region
 from .result import Spectrum, StrongStability
 from .rightmost import Verdict, judge, low_region, rightmost
@@ -28,6 +30,7 @@ def compute_spectrum(
     right_of: float | None = None,
     at_least: int = _FEW,
     method: str = "auto",
+    step: float | None = None,
 ) -> Spectrum:
     """Find the roots of ``det M(s) = 0``, and prove that none is missing.
 
@@ -45,6 +48,9 @@ def compute_spectrum(
     method
         ``"auto"``, or one of the cross-checks in `METHODS`. Their roots are refined and counted in
         the same way, but nothing that they miss is added.
+    step
+        A cross-check's step, which it otherwise chooses itself: in 1/s for the mapping and the
+        quadtree, in seconds for the discretisations.
 
     Returns
     -------
@@ -62,6 +68,9 @@ def compute_spectrum(
     if at_least < 1:
         raise InputError(f"at_least must be 1 or more, not {at_least}")
     require_listable(at_least, "among the rightmost")
+    estimate = find_method(method)
+    if estimate is None and step is not None:
+        raise InputError("the default method takes no step; a step belongs to a cross-check method")
     problem = Characteristic.of(system)
     if region is not None:
         found = _survey_region(problem, region)
@@ -72,7 +81,13 @@ def compute_spectrum(
         spectrum = replace(_spectrum(problem, found, verdict), right_of=right_of)
     else:
         spectrum = _rightmost_spectrum(problem, at_least)
-    return spectrum
+    if estimate is None:
+        return spectrum
+    if spectrum.region is not None:
+        box = clip(problem, spectrum.region)
+    else:
+        box = half_plane_box(problem, -math.inf if spectrum.right_of is None else spectrum.right_of)
+    return cross_check(system, problem, box, estimate, step, replace(spectrum, method=method))
 
 
 @np.errstate(all="ignore")

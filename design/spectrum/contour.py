@@ -23,6 +23,7 @@ _DEGREE = 24
 _CHORDS = 96
 _PIECE_PHASE = 9.0  # radians that the longest delay may turn along one piece
 _MAX_ROUNDS = 60
+_SPARE_PIECES = 4000
 _BATCH = 2000
 
 _ORDERS = np.arange(_DEGREE + 1)
@@ -35,7 +36,7 @@ _TO_CHORDS = (
 _SAG = _ORDERS**2 * (np.pi / _CHORDS) ** 2 / 8
 _LEBESGUE = 1 + 2 / np.pi * np.log(_DEGREE + 1)
 # |f - p| <= 4 max|f| rho^-n / (rho - 1), with the maximum over the ellipse of parameter rho.
-_RHO = np.array([3.0, 9.0, 40.0, 1000.0])
+_RHO = np.array([3.0, 9.0, 40.0, 1e3, 1e7])
 _ELLIPSE_RADII = (_RHO + 1 / _RHO) / 2
 _LOG_FACTORS = np.log(4 / (_RHO - 1)) - _DEGREE * np.log(_RHO)
 
@@ -79,11 +80,13 @@ def _angles_turned(
 ) -> FloatArray:
     """Add up the change in the argument of f along each owner's segments; NaN where it fails."""
     total = np.zeros(paths)
-    least_parts, spent = 2, 0
+    least_parts = 2
+    turns = np.abs(ends - starts).sum() * function.total_delay
+    budget = _SPARE_PIECES * (1 + paths / 10) + 8 * min(turns, 3 * MAX_CONTOUR_TURNS)
     for _ in range(_MAX_ROUNDS):
         starts, ends, parents = _cut(starts, ends, function.total_delay, least_parts)
-        owners, least_parts, spent = owners[parents], 4, spent + len(starts)
-        if spent > 4 * MAX_CONTOUR_TURNS:
+        owners, least_parts, budget = owners[parents], 4, budget - len(starts)
+        if budget < 0:
             break
         batches = [
             _follow(function, starts[i : i + _BATCH], ends[i : i + _BATCH])

@@ -17,6 +17,7 @@ from .terms import EPS, Terms, powers_of
 # Rounding error allowed for, in units of EPS times the moduli of the terms, besides one unit for
 # each power of s. It also lets a multiple root survive the rounding of the data that placed it.
 _ROUNDING = 8.0
+_UNDERFLOW = 1e-300
 _SAFE_EXPONENT = 200.0
 _LARGEST_MATRIX_SHIFT = 600.0  # beyond it, entries without a delay would underflow
 _CHUNK_ENTRIES = 500_000
@@ -52,7 +53,7 @@ class Determinant:
         return float(min(longest.max(axis=0).sum(), longest.max(axis=1).sum(), by_rank))
 
     def sample(self, points: ComplexArray) -> Samples:
-        """Evaluate f on rows of nearby points, each row scaled so that it cannot overflow."""
+        """Evaluate f on rows of nearby points, each row scaled so that its largest value is 1."""
         rows = max(1, _CHUNK_ENTRIES // (points.shape[1] * max(self._table.shape)))
         if len(points) <= rows:
             return self._sample(points)
@@ -73,7 +74,7 @@ class Determinant:
         )
         errors = EPS * (powers_of(radii, terms.degree)[:, None, :] @ sizes)[:, 0]
         if terms.order == 1:
-            return np.asarray(errors[:, 0] * np.exp(shift - samples.log_scale))
+            return np.asarray(np.exp(np.log(errors[:, 0] + _UNDERFLOW) + shift - samples.log_scale))
         return self._cofactor_error(samples, errors, shift)
 
     def log_bound(self, re_min: FloatArray, radii: FloatArray) -> FloatArray:
@@ -98,7 +99,7 @@ class Determinant:
     def truncation_error(
         self, samples: Samples, centres: ComplexArray, radii: FloatArray, log_factors: FloatArray
     ) -> FloatArray:
-        """Return the least ``exp(log_factor) max|f|`` over discs of several `radii` (rows, discs)."""
+        """Return, for each row, the least ``exp(log_factor) max|f|`` over discs of its `radii`."""
         re_min, reach = centres.real[:, None] - radii, np.abs(centres)[:, None] + radii
         bounds = self.log_bound(re_min.ravel(), reach.ravel()).reshape(radii.shape)
         return np.asarray(np.exp(np.fmin.reduce(bounds + log_factors, axis=1) - samples.log_scale))
@@ -113,7 +114,9 @@ class Determinant:
             shift = np.zeros(len(points))
             entries = self._entries(points.ravel(), None)
         if n == 1:
-            return Samples(points, entries.reshape(points.shape), shift)
+            values = entries.reshape(points.shape)
+            largest = np.abs(values).max(axis=1) + _UNDERFLOW
+            return Samples(points, values / largest[:, None], shift + np.log(largest))
         phases, logs = np.linalg.slogdet(entries.reshape(*points.shape, n, n))
         largest = np.where(shift > _LARGEST_MATRIX_SHIFT, np.nan, logs.max(axis=1))
         return Samples(points, phases * np.exp(logs - largest[:, None]), largest + n * shift)

@@ -13,7 +13,7 @@ from .region import Region
 from .result import Root
 
 MEAN_ACCURACY = 1e-4
-"""The error in a cluster's mean, as a share of its radius. It is the mean that is in a region or not."""
+"""The error in a cluster's mean, as a share of its radius. The mean decides its region."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class Discs:
         return Discs(self.centres[which], self.multiplicities[which], self.radii[which])
 
     def merged(self, other: Discs) -> Discs:
-        """Join two sets, keeping of discs that overlap the one with more roots, or the smaller.
+        """Join two sets, keeping the smallest of discs that overlap.
 
         The discs that remain are disjoint, so no root is counted twice.
         """
@@ -52,14 +52,13 @@ class Discs:
         )
         bottoms = both.centres.imag - both.radii
         centres, radii = both.centres.tolist(), both.radii.tolist()
-        merits = list(zip(both.multiplicities.tolist(), (-both.radii).tolist(), strict=True))
         kept: set[int] = set()
         active: list[int] = []
         for i in np.argsort(bottoms).tolist():
             bottom = centres[i].imag - radii[i]
             active = [j for j in active if j in kept and centres[j].imag + radii[j] >= bottom]
             rivals = [j for j in active if abs(centres[i] - centres[j]) <= radii[i] + radii[j]]
-            if all(merits[i] > merits[j] for j in rivals):
+            if all(radii[i] < radii[j] for j in rivals):
                 kept.difference_update(rivals)
                 kept.add(i)
                 active.append(i)

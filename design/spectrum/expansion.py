@@ -55,7 +55,7 @@ def drop_cancelled(terms: Terms) -> tuple[Terms, float]:
 
 
 def as_lumped(terms: Terms) -> Terms:
-    """Multiply a 1 by 1 matrix by the power of s that turns its distributed delays into lumped ones."""
+    """Multiply a 1 by 1 matrix by the power of s that makes its distributed delays lumped."""
     extra = max(len(widths) for _, widths in terms.kernels)
     rows = []
     for (power, delay, widths), (coefficient, _) in _entries(terms)[0][0].items():

@@ -13,14 +13,15 @@ from .discs import Discs
 _ITERATIONS = 9
 _STENCIL = np.array([0.0, 1.0, -1.0])
 _DIFFERENCE_STEP = 1e-5
+_LONGEST_STEP = 1.5  # a guess that wants to go further is left to a better one
 _CONVERGED = 1e-5  # the error after such a step is about its cube
 _PROOF_RADIUS = 1e-3
-_PROOF_POINTS = 8
-_CAUCHY_RATIOS = np.array([2.0, 8.0, 64.0, 1000.0])
+_PROOF_POINTS = 8  # twice as many for a matrix, whose upper bound is looser
+_CAUCHY_RATIOS = np.array([2.0, 8.0, 64.0, 1e3, 1e6, 1e9, 1e12])
 
 
 def polish(
-    function: Determinant, guesses: ComplexArray, lengths: FloatArray, reach: float = 1.5
+    function: Determinant, guesses: ComplexArray, lengths: FloatArray
 ) -> tuple[Discs, ComplexArray, FloatArray]:
     """Run Halley's iteration from every guess, and prove the simple roots that it reaches.
 
@@ -28,8 +29,6 @@ def polish(
     ----------
     guesses, lengths
         Starting points, and the scale on which f varies near each.
-    reach
-        A guess is dropped once it wants a step longer than this many lengths.
 
     Returns
     -------
@@ -48,7 +47,7 @@ def polish(
         finished = size <= _CONVERGED
         done.append(z[finished])
         done_lengths.append(lengths[finished])
-        going = (size < reach) & ~finished
+        going = (size < _LONGEST_STEP) & ~finished
         z, lengths = z[going], lengths[going]
     z, lengths = _distinct(z, lengths, 0.1)
     if not done:
@@ -76,7 +75,7 @@ def taylor_on_circles(
     outer = radii[:, None] * _CAUCHY_RATIOS
     error = function.truncation_error(samples, centres, outer, log_factors)
     # The last coefficients hold whatever noise the estimate of rounding has missed.
-    error += 2 * function.rounding_error(samples) + 4 * np.abs(coefficients[:, -2:]).sum(axis=1)
+    error += function.rounding_error(samples) + 4 * np.abs(coefficients[:, -2:]).sum(axis=1)
     return coefficients, error
 
 
@@ -113,7 +112,8 @@ def _prove_simple(
     if not z.size:
         return Discs(z, ones, lengths), ones > 0
     radii = _PROOF_RADIUS * lengths
-    coefficients, error = taylor_on_circles(function, z, radii, _PROOF_POINTS)
+    points = _PROOF_POINTS * min(function.terms.order, 2)
+    coefficients, error = taylor_on_circles(function, z, radii, points)
     moduli = np.abs(coefficients)
     step = -coefficients[:, 0] / coefficients[:, 1]
     step = np.where(z.imag == 0, step.real, step)

@@ -74,7 +74,7 @@ class Region:
         )
 
     def folded(self) -> Region:
-        """Return a rectangle, symmetric or above the real axis, that holds each point or its mirror."""
+        """Return a box, symmetric or above the real axis, with each point or its mirror image."""
         low, high = sorted((abs(self.im_min), abs(self.im_max)))
         if self.im_min <= 0 <= self.im_max:
             low = -high

@@ -71,7 +71,7 @@ class Spectrum:
         Whether every root is proven to lie left of the imaginary axis, and to stay there under
         small changes of the delays.
     count
-        The independent count, with multiplicities; None if it could not be made.
+        How many roots there are in that part, with multiplicities; None if that is not known.
     region, right_of
         Where the roots were sought. One of the two is None.
     method
@@ -80,6 +80,8 @@ class Spectrum:
         The neutral part's gamma_0 and essential abscissa.
     notes
         What a reader should know about the verdict, in words.
+    estimates
+        A cross-check's own values, before they were refined; empty for the default method.
     """
 
     roots: tuple[Root, ...]
@@ -93,6 +95,7 @@ class Spectrum:
     method: str = "auto"
     strong_stability: StrongStability = StrongStability(0.0, -np.inf)
     notes: tuple[str, ...] = ()
+    estimates: tuple[complex, ...] = ()
 
     @property
     def values(self) -> ComplexArray:

@@ -40,8 +40,7 @@ class _Count:
 def rightmost(problem: Characteristic, wanted: int) -> tuple[float, Survey]:
     """Return a line and the roots right of it: `wanted` or more, unless they cost too much."""
     if not problem.delay:
-        region = half_plane_box(problem, -1e300)
-        return -math.inf, survey(problem, region)
+        return -math.inf, survey(problem, half_plane_box(problem, -math.inf))
     start = _starting_line(problem)
     right: float | None = None
     step = 4 / problem.delay

@@ -1,4 +1,4 @@
-"""Find the roots in a box: guess, prove, compare with the count, and cut where roots are missing."""
+"""Find the roots in a box: guess, prove, compare with the count, and cut where some are missing."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...model.arrays import ComplexArray, FloatArray
-from .clusters import resolve_disc
+from .clusters import cluster_in_box, is_tight, resolve_disc
 from .contour import count_in_boxes
 from .determinant import Determinant
 from .discs import Discs
@@ -20,6 +20,7 @@ _GRID_PHASE = 2.5  # radians that the longest delay turns from one guess to the 
 _EVEN_COLUMNS = 16  # on each side of the imaginary axis; further out they spread
 _CUTS = (0.4873, 0.6311, 0.3119, 0.8713, 0.1291)  # unlike any fraction that a user would type
 _MAX_ROUNDS = 150
+_MANY_FOLD = 12  # a root of higher multiplicity is hard to see in a local polynomial
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,25 +61,36 @@ def find_in_box(
             discs = _guess_and_prove(function, fresh, hints, discs)
         hints = hints[:0]
         cells = [cell for cell in cells if _missing(cell, discs) > 0]
-        for cell in cells:
-            if cell.failed_cuts == 2 * len(_CUTS):
-                discs = _surround(function, cell, discs)
-                stuck.append(cell)
-        cells = _cut(function, [cell for cell in cells if cell not in stuck])
+        stuck += [cell for cell in cells if cell.failed_cuts == 2 * len(_CUTS)]
+        cells = _cut(function, [cell for cell in cells if cell.failed_cuts < 2 * len(_CUTS)])
         cells = [cell for cell in cells if _missing(cell, discs) > 0]
-    found = discs.count_inside(box)
-    if found == count:
+    short = [cell for cell in cells if _missing(cell, discs) > 0]
+    surplus = discs.count_inside(box) - count
+    for cell in stuck:
+        if (missing := _missing(cell, discs)) > 0:
+            wide = (
+                cluster_in_box(function, cell.box, missing, discs)
+                if missing == cell.count
+                else None
+            )
+            joined = discs.merged(Discs.of([wide] if wide else []))
+            if len(joined) > len(discs):
+                discs = joined
+                surplus += missing * (2 if box.is_symmetric and not cell.box.is_symmetric else 1)
+            else:
+                short.append(cell)
+    if not surplus:
         return Findings(discs)
-    short = [cell for cell in stuck + cells if _missing(cell, discs) > 0]
-    if found > count or not short:
+    if surplus > 0 or not short:
         short = [_Cell(box, count)]
     return Findings(discs, tuple((cell.box, cell.count) for cell in short))
 
 
 def refine_guesses(function: Determinant, guesses: ComplexArray, box: Region) -> Discs:
     """Turn another method's rough roots into proven ones, adding no guess of our own."""
-    lengths = np.full(len(guesses), _spacing(function, box))
-    discs, doubtful, lengths = polish(function, guesses, lengths, reach=4.0)
+    spacing = _spacing(function, box)
+    guesses = guesses[box.contains(guesses, spacing)]
+    discs, doubtful, lengths = polish(function, guesses, np.full(len(guesses), spacing))
     return _resolve_doubts(function, Discs.of().merged(discs), doubtful, lengths, None)
 
 
@@ -95,7 +107,13 @@ def _guess_and_prove(
     guesses = np.concatenate([hints, *(points for points, _ in grids)])
     lengths = np.concatenate([scales, *(lengths for _, lengths in grids)])
     simple, doubtful, lengths = polish(function, guesses, lengths)
-    return _resolve_doubts(function, discs.merged(simple), doubtful, lengths, cells)
+    discs = discs.merged(simple)
+    for cell in cells:
+        if _missing(cell, discs) == cell.count >= _MANY_FOLD and function.terms.order > 1:
+            cluster = cluster_in_box(function, cell.box, cell.count, discs)
+            if cluster and is_tight(cluster, spacing):
+                discs = discs.merged(Discs.of([cluster]))
+    return _resolve_doubts(function, discs, doubtful, lengths, cells)
 
 
 def _resolve_doubts(
@@ -118,15 +136,6 @@ def _resolve_doubts(
         discs = discs.merged(resolve_disc(function, complex(points[0]), float(lengths[0])))
         apart = np.abs(points - points[0]) > 0.3 * lengths[0]
         points, lengths = points[apart], lengths[apart]
-    return discs
-
-
-def _surround(function: Determinant, cell: _Cell, discs: Discs) -> Discs:
-    """Take a box that no line can cut as the seat of one wide cluster."""
-    for factor in (1.0, 2.0, 4.0):
-        if _missing(cell, discs) > 0:
-            radius = factor * math.hypot(cell.box.width, cell.box.height)
-            discs = discs.merged(resolve_disc(function, cell.box.centre, radius))
     return discs
 
 

@@ -73,7 +73,8 @@ def half_plane_box(problem: Characteristic, line: float) -> Region | None:
         raise InfiniteSpectrumError(
             f"the half-plane right of {line:g} holds infinitely many roots, now or after an "
             "arbitrarily small change of the delays: the system is neutral, and its root chains "
-            f"reach Re s = {strong.essential_abscissa:.6g}; ask for a line right of that, or a region"
+            f"reach Re s = {strong.essential_abscissa:.6g}; "
+            "ask for a line right of that, or a region"
         )
     radius = problem.radius(line)
     if radius == math.inf and strong.gamma_0 > 0:

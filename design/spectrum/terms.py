@@ -96,7 +96,7 @@ class Terms:
         return replace(self, kernels=tuple((delay - first, w) for delay, w in self.kernels))
 
     def kernel_values(self, s: ComplexArray, shift: FloatArray | None = None) -> ComplexArray:
-        """Evaluate every kernel, over ``exp(shift)``, at the points `s`: shape (points, kernels)."""
+        """Evaluate every kernel, over ``exp(shift)``, at the points `s`: (points, kernels)."""
         exponent = s[:, None] * -self.delays
         if shift is not None:
             exponent -= shift[:, None]
