@@ -3,6 +3,7 @@
 import cmath
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -78,7 +79,7 @@ def measure_oscillation(
     phasor = np.exp(-s * t)
     input_harmonic = u @ -np.diff(phasor) / s
     output_harmonic = np.trapezoid((y - mean_output) * phasor, t)
-    ranges = [np.ptp(output[a : b + 1]) for a, b in zip(boundaries, boundaries[1:], strict=False)]
+    ranges = [np.ptp(output[a : b + 1]) for a, b in pairwise(boundaries)]
     return Oscillation(
         period=period,
         swing=float(np.mean(ranges)) / 2,

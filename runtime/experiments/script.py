@@ -126,7 +126,7 @@ class ScriptedTest(ABC):
         return max(NOISE_BAND * rest.noise, 3 * rest.wander, 1e-9 * abs(rest.level), 1e-12)
 
     def _has_left(self, level: float, band: float) -> bool:
-        """Whether the last three samples all lie on one side of the band: a spike is no response."""
+        """Whether the last three samples lie on one side of the band: a spike is no response."""
         last = self._outputs[-3:]
         return min(last) > level + band or max(last) < level - band
 

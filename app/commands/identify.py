@@ -1,0 +1,235 @@
+"""``heatlab identify``: a model from one or several logs."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ..options import (
+    JsonOption,
+    PlotOption,
+    check_outputs,
+    example,
+    parse_assignments,
+    parse_number,
+)
+
+if TYPE_CHECKING:
+    from ...identify import Log
+    from ...model import Model
+
+
+def _log(flag: str, metavar: str, help: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=help, rich_help_panel="Reading the logs")
+
+
+def _model(flag: str, metavar: str | None, help: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=help, rich_help_panel="The model")
+
+
+def register(app: typer.Typer) -> None:
+    app.command(
+        epilog=example(
+            "heatlab identify relay.run -o model.toml --plot fit.png",
+            "heatlab identify log.csv --input heater --output 3 --validate other.csv",
+            "heatlab identify step.run relay.run --structure heating-plant --set q=1",
+        )
+    )(identify)
+
+
+def identify(
+    paths: Annotated[
+        list[Path], typer.Argument(metavar="LOG...", help="Run files, text tables or workbooks.")
+    ],
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", metavar="MODEL", help="The model file to write.")
+    ] = None,
+    check: Annotated[
+        list[Path] | None,
+        typer.Option("--validate", metavar="LOG", help="Try the model on this log. Repeatable."),
+    ] = None,
+    structure: Annotated[
+        str, _model("--structure", "S", "anisochronic, fopdt, anisochronic-zero, or a model file.")
+    ] = "anisochronic",
+    assignments: Annotated[
+        list[str] | None, _model("--set", "NAME=VALUE", "Hold a parameter at a value. Repeatable.")
+    ] = None,
+    fix: Annotated[
+        list[str] | None, _model("--fix", "NAME", "Hold a parameter as in its file. Repeatable.")
+    ] = None,
+    bound: Annotated[
+        list[str] | None, _model("--bound", "NAME=LO:HI", "Bound a parameter. Repeatable.")
+    ] = None,
+    drift: Annotated[
+        bool | None, _model("--drift/--no-drift", None, "Fit a drift. Default: if it is evident.")
+    ] = None,
+    start_from_model: Annotated[
+        bool, _model("--start-from-model", None, "Start from the file's values, not the data.")
+    ] = False,
+    time: Annotated[
+        str | None, _log("--time", "C", "A column: its name, or number from 1.")
+    ] = None,
+    inputs: Annotated[list[str] | None, _log("--input", "C", "An input. Repeatable.")] = None,
+    output: Annotated[str | None, _log("--output", "C", "The measured output.")] = None,
+    signal: Annotated[
+        list[str] | None, _log("--signal", "STATE=NAME", "The heading of a state. Repeatable.")
+    ] = None,
+    initial_input: Annotated[
+        list[float] | None, _log("--initial-input", "U", "Each input before the log starts.")
+    ] = None,
+    start: Annotated[float | None, _log("--from", "S", "Leave out what comes earlier.")] = None,
+    end: Annotated[float | None, _log("--until", "S", "Leave out what comes later.")] = None,
+    time_unit: Annotated[str | None, _log("--time-unit", "U", "ms, s, min, h or d.")] = None,
+    sample_time: Annotated[
+        float | None, _log("--sample-time", "S", "Seconds between rows, with no time column.")
+    ] = None,
+    date_order: Annotated[str | None, _log("--date-order", "O", "dmy, mdy or ymd.")] = None,
+    decimal: Annotated[str | None, _log("--decimal", "MARK", "point or comma.")] = None,
+    sheet: Annotated[str | None, _log("--sheet", "NAME", "A workbook's sheet.")] = None,
+    plot: PlotOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Fit a model to recorded data, with error bars and no starting guess."""
+    from ... import identify as library
+    from ...identify.fitting import open_structure
+    from ...identify.sources import open_log
+    from ...model import save_model
+    from ..fit_output import fit_json, print_fit
+    from ..terminal import print_json, progress_bar, say, warn
+
+    check_outputs(out, plot=plot)
+    _require_unread(out, [*paths, *(check or [])])
+    model = open_structure(structure)
+    fixed, bounds = _fixed(assignments, fix, model), _bounds(bound)
+    signals = _pairs("--signal", "STATE=NAME", signal)
+
+    def reader(path: Path, driven: list[str], watched: str | None, kept: list[str]) -> Log:
+        return library.read_log(
+            path,
+            time=time,
+            inputs=driven,
+            output=watched,
+            signals=kept,
+            time_unit=time_unit,
+            sample_time=sample_time,
+            date_order=date_order,
+            decimal=decimal,
+            sheet=sheet,
+        )
+
+    logs, spare = (
+        [open_log(path, inputs or [], output, signals, model, reader) for path in each]
+        for each in (paths, check or [])
+    )
+    several = len(logs) + len(spare) > 1
+    notes = [f"{log.source}: " * several + note for log in logs + spare for note in log.notes]
+    if not as_json:
+        say("\n".join(notes))
+    with progress_bar("Identifying") as update:
+        fit = library.identify(
+            [_trimmed(log, start, end) for log in logs],
+            structure=model or structure,
+            inputs=logs[0].inputs if model and inputs else (),
+            output=logs[0].output if model and output else None,
+            signals=signals,
+            initial_input=initial_input,
+            fixed=fixed,
+            bounds=bounds,
+            drift=drift,
+            start_from_model=start_from_model,
+            progress=update,
+        )
+    if out:
+        save_model(fit.model, out)
+    validation = fit.validate(spare, initial_input=initial_input) if spare else None
+    if plot:
+        from ..plots.fit import plot_fit
+        from ..plots.style import save_figure
+
+        save_figure(plot_fit(fit, validation), plot)
+    warnings = [*fit.warnings, *(fit.doubts_from(validation) if validation else ())]
+    if as_json:
+        print_json(
+            fit_json(fit, validation) | {"warnings": warnings, "notes": [*notes, *fit.notes]}
+        )
+    else:
+        for note in fit.notes:
+            say(note)
+        print_fit(fit, validation)
+    for warning in warnings:
+        warn(warning)
+    if out and not as_json:
+        say(f"Wrote {out}.")
+
+
+def _require_unread(out: Path | None, logs: list[Path]) -> None:
+    from ...model import InputError
+
+    if out and out.exists() and any(log.exists() and out.samefile(log) for log in logs):
+        raise InputError(f"{out} is one of the logs; write the model to another file")
+
+
+def _pairs(option: str, form: str, texts: list[str] | None) -> dict[str, str]:
+    from ...model import InputError
+
+    pairs = {}
+    for text in texts or []:
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not (name and value):
+            raise InputError(f"{option}: expected {form}, found {text!r}")
+        if name in pairs:
+            raise InputError(f"{option}: {name} is given twice")
+        pairs[name] = value
+    return pairs
+
+
+def _fixed(
+    assignments: list[str] | None, names: list[str] | None, model: Model | None
+) -> dict[str, float]:
+    from ...model import InputError
+    from ...model.checks import suggest
+
+    valued = [text for text in names or [] if "=" in text]
+    fixed = parse_assignments("--set", [*(assignments or []), *valued])
+    for name in (
+        name.strip() for text in names or [] if "=" not in text for name in text.split(",")
+    ):
+        if model is None:
+            raise InputError(f"--fix {name}: only a model file has values; use --set {name}=VALUE")
+        if name not in model.parameters:
+            raise InputError(f"--fix: no parameter {name}; {suggest(name, model.parameters)}")
+        fixed.setdefault(name, model.parameters[name])
+    return fixed
+
+
+def _bounds(texts: list[str] | None) -> dict[str, tuple[float, float]]:
+    from ...model import InputError
+
+    bounds = {}
+    for name, text in _pairs("--bound", "NAME=LO:HI", texts).items():
+        low, colon, high = text.partition(":")
+        if not colon:
+            raise InputError(f"--bound {name}: expected LO:HI, LO: or :HI, found {text!r}")
+        bounds[name] = (
+            parse_number(f"--bound {name}", low) if low else -math.inf,
+            parse_number(f"--bound {name}", high) if high else math.inf,
+        )
+    return bounds
+
+
+def _trimmed(log: Log, start: float | None, end: float | None) -> Log:
+    from ...model import InputError
+
+    series = log.series.between(
+        -math.inf if start is None else start, math.inf if end is None else end
+    )
+    if len(log.series) and not len(series):
+        first, last = log.series.time[[0, -1]]
+        raise InputError(
+            f"--from and --until leave nothing of {log.source}, which spans {first:g} to {last:g} s"
+        )
+    return replace(log, series=series)

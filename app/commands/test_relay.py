@@ -1,0 +1,74 @@
+"""``heatlab test relay``: an oscillation under relay feedback, until its cycles agree."""
+
+from typing import Annotated
+
+import typer
+
+from ..experiment_options import LevelOption, TimeoutOption, ToleranceOption, WindowOption
+from ..options import JsonOption, PlotOption, RigArgument, RunOutputOption, example
+
+
+def register(app: typer.Typer) -> None:
+    app.command(
+        epilog=example(
+            "heatlab test relay rig.toml -o relay.run",
+            "heatlab test relay rig.toml --integrator --max-swing 2 -o slow.run",
+            "heatlab identify relay.run slow.run -o model.toml",
+        )
+    )(relay)
+
+
+def relay(
+    rig_file: RigArgument,
+    output: RunOutputOption,
+    amplitude: Annotated[
+        float | None,
+        typer.Option(help="Half the gap between the levels. Default: a fifth of the range."),
+    ] = None,
+    max_swing: Annotated[
+        float | None,
+        typer.Option(help="How far the output may move from rest; the relay then starts small."),
+    ] = None,
+    bias: Annotated[
+        float, typer.Option(help="Share of the amplitude added to both levels; 0 is symmetric.")
+    ] = 0.3,
+    hysteresis: Annotated[
+        float | None, typer.Option(help="0 is the plain relay. Default: three times the noise.")
+    ] = None,
+    integrator: Annotated[
+        bool, typer.Option("--integrator", help="Switch on the integral: a point near -90 degrees.")
+    ] = False,
+    delay: Annotated[
+        float, typer.Option(metavar="S", help="Delay each switch: a point at a lower frequency.")
+    ] = 0.0,
+    cycles: Annotated[int, typer.Option(help="The fewest cycles; the last three must agree.")] = 5,
+    level: LevelOption = None,
+    window: WindowOption = 60.0,
+    tolerance: ToleranceOption = 0.0,
+    timeout: TimeoutOption = 14400.0,
+    plot: PlotOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Make the plant oscillate under a relay, for its ultimate point and a model."""
+    from ...plant import load_rig
+    from ...runtime.experiments import RelayTest, choose_drive
+    from ..live import run_test
+
+    rig = load_rig(rig_file)
+    drive = choose_drive(rig, level=level, amplitude=amplitude)
+    test = RelayTest(
+        rig.output,
+        drive.amplitude,
+        bias=bias,
+        hysteresis=hysteresis,
+        integrator=integrator,
+        delay=delay,
+        max_swing=max_swing,
+        cycles=cycles,
+        level=drive.level,
+        limits=drive.limits,
+        window=window,
+        tolerance=tolerance,
+        timeout=timeout,
+    )
+    run_test(rig, test, output, plot, as_json)

@@ -1,0 +1,69 @@
+"""A model beside its records, with the residuals."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ...identify import Comparison, Fit, Validation
+from ...model import TimeSeries
+from .style import BLACK, GREY, PALETTE, label, new_figure, thin, unit_sign
+
+_MOST_RECORDS = 4
+
+
+def plot_fit(fit: Fit, validation: Validation | None = None) -> Figure:
+    """Measured and simulated signals, residuals and inputs; a column for each record.
+
+    The records of `validation` follow those that were fitted. Four of each are drawn at most.
+    """
+    columns = [
+        (role, found.output, comparison)
+        for role, found in (("fit", fit.validation), ("validation", validation))
+        if found
+        for comparison in found.comparisons[:_MOST_RECORDS]
+    ]
+    count = len(columns)
+    figure, axes = new_figure(3, count, size=(4.5 + 4.0 * count, 7.0), heights=(3, 1.2, 1))
+    for k, (role, output, comparison) in enumerate(columns):
+        percent = Validation(output, (comparison,)).fit_percent
+        name = comparison.label.replace("\\", "/").rsplit("/", 1)[-1]
+        axes[k].set_title(label(f"{name}: {role} {percent:.1f} %"), loc="left")
+        _draw(axes[k::count], comparison)
+    return figure
+
+
+def _draw(axes: Sequence[Axes], comparison: Comparison) -> None:
+    top, middle, bottom = axes
+    measured, time = comparison.measured, comparison.measured.time
+    for k, name in enumerate(measured.signals):
+        colour = PALETTE[k % len(PALETTE)]
+        top.plot(*thin(time, measured[name]), color=colour, alpha=0.55, lw=2, label=label(name))
+        middle.plot(*thin(time, comparison.residuals(name)), color=colour, alpha=0.7, lw=0.7)
+    for k, simulated in enumerate(comparison.simulated.signals.values()):
+        top.plot(*thin(time, simulated), color=BLACK, lw=0.9, label=None if k else "model")
+    for k, (name, values) in enumerate(comparison.inputs.signals.items()):
+        colour = PALETTE[-1 - k % len(PALETTE)]
+        bottom.plot(*thin(time, values), drawstyle="steps-post", color=colour, label=label(name))
+    middle.axhline(0, color=GREY, lw=0.8)
+    top.margins(y=0.15)
+    top.legend(ncols=3, fontsize="small", frameon=False, loc="upper center")
+    if len(comparison.inputs.signals) > 1:
+        bottom.legend(fontsize="small")
+    top.set_ylabel(_axis_label("measured", measured, list(measured.signals)))
+    middle.set_ylabel(label("residual", _common_unit(measured)))
+    bottom.set_ylabel(_axis_label("inputs", comparison.inputs, list(comparison.inputs.signals)))
+    bottom.set_xlabel("time (s)")
+    for each in axes:
+        each.set_xlim(np.min(time), np.max(time))
+        each.tick_params(labelbottom=each is bottom)
+
+
+def _axis_label(plural: str, series: TimeSeries, names: list[str]) -> str:
+    return label(names[0] if len(names) == 1 else plural, _common_unit(series))
+
+
+def _common_unit(series: TimeSeries) -> str:
+    units = (series.units.get(name) for name in series.signals)
+    return ", ".join(dict.fromkeys(unit_sign(unit) for unit in units if unit))

@@ -1,0 +1,192 @@
+"""Reasons to distrust a fit, each with what to do about it."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.arrays import FloatArray
+from .precision import Precision
+from .problem import Solution
+from .record import Record
+from .scan import Scales
+from .spikes import noise_level
+
+_WEAK_ERROR = 0.2  # standard error over a parameter's size
+_LOW_SIGNAL = 3.0  # response over noise, both as standard deviations
+_POOR_FIT = 0.1  # misfit beyond the noise over the response, likewise
+_SIGNIFICANT = 30.0  # drop in the sum of squares, in noise variances
+
+
+@dataclass(frozen=True)
+class Effect:
+    """One more term in the model: its `size`, and the `share` of the misfit that it mends."""
+
+    size: float
+    share: float
+
+
+def misfit(residuals: FloatArray) -> float:
+    """The part of a sum of squares that is not white noise: what neighbouring samples share."""
+    return float(residuals[1:] @ residuals[:-1])
+
+
+def effect_of(term: FloatArray, solution: Solution, jacobian: FloatArray) -> Effect:
+    """Regress the residuals on `term`, weighted like them, while the parameters are free too."""
+    rows = jacobian / (np.linalg.norm(jacobian, axis=1, keepdims=True) + 1e-300)
+    novel = term - np.linalg.lstsq(rows.T, term, rcond=1e-6)[0] @ rows if len(rows) else term
+    energy, match = float(novel @ novel), float(novel @ solution.residuals)
+    if energy <= 1e-6 * (term @ term) or match**2 < _SIGNIFICANT * energy:
+        return Effect(0.0, 0.0)
+    return Effect(match / energy, match**2 / energy / max(misfit(solution.residuals), 1.0))
+
+
+def diagnose(solution: Solution, precision: Precision, scales: Scales) -> list[str]:
+    """All the warnings that a solution earns."""
+    return [
+        *_excitation(solution, scales),
+        *_start(solution, precision.jacobian, scales),
+        *_asymmetry(solution, precision.jacobian),
+        *_gaps(solution),
+        *_loose_parameters(solution, precision),
+    ]
+
+
+def _excitation(solution: Solution, scales: Scales) -> Iterator[str]:
+    problem, responses = solution.problem, solution.responses
+    residuals = problem.split(solution.residuals)
+    count = sum(record.valid.sum(axis=1) for record in problem.records)
+    for k, name in enumerate(problem.structure.signals):
+        size = np.sqrt(sum(y[k].var() * y[k].size for y in responses) / count[k])
+        spread = solution.spread[k]
+        beyond_noise = sum(misfit(block[k]) for block in residuals) / count[k]
+        error = np.sqrt(max(beyond_noise - 3 / np.sqrt(count[k]), 0.0)) * spread
+        if size < _LOW_SIGNAL * spread:
+            yield (
+                f"Too little excitation: the response of {name} is only {size / spread:.2g} times "
+                "the noise and disturbances. Repeat the test with a larger amplitude."
+            )
+        elif error > _POOR_FIT * size:
+            yield (
+                f"The model misses {100 * error / size:.0f} % of the response of {name}, beyond "
+                "the noise. The plant may be nonlinear or disturbed, or need another structure."
+            )
+    watched = max(r.duration - r.time[r.first_move] for r in problem.records if r.inputs.any())
+    if watched < 2 * scales.slow:
+        yield (
+            f"Too little excitation: the record ends {watched:.0f} s after the input first moves, "
+            "before the response has levelled off, so the gain is extrapolated. Record for longer."
+        )
+
+
+def _term(solution: Solution, input: int, shape: Callable[[int, Record], FloatArray]) -> FloatArray:
+    """The weighted response to another signal, `shape`, on one input."""
+    problem, parts = solution.problem, []
+    for k, record in enumerate(problem.records):
+        inputs = np.zeros_like(record.inputs)
+        inputs[input] = shape(k, record)
+        response = problem.simulate(solution.values[None], k, problem.drive(k, inputs))
+        parts.append(problem.weigh(response, k).ravel())
+    return np.concatenate(parts)
+
+
+def _start(solution: Solution, jacobian: FloatArray, scales: Scales) -> Iterator[str]:
+    problem = solution.problem
+    for k, (record, response) in enumerate(zip(problem.records, solution.responses, strict=True)):
+        seen = _early_movement(solution, k, response, scales)
+        seen = seen or _earlier_input(solution, k, jacobian)
+        if seen:
+            yield (
+                f"The plant did not start at rest in {record.label}: {seen}. Give the earlier "
+                "input with --initial-input, or leave out the start with --from."
+            )
+
+
+def _early_movement(
+    solution: Solution, index: int, response: FloatArray, scales: Scales
+) -> str | None:
+    """Look for a slope in the samples that come before any response."""
+    problem = solution.problem
+    record = problem.records[index]
+    for k, name in enumerate(problem.structure.signals):
+        size = np.ptp(response[k])
+        quiet = np.logical_and.accumulate(np.abs(response[k]) <= 1e-3 * size) & record.valid[k]
+        # A smooth response may begin well before a first-order model's does.
+        quiet &= record.time <= record.time[record.first_move]
+        if not size or quiet.sum() < 8:
+            continue
+        drift = problem.trends[index][k].through(record.outputs[k] - response[k])
+        time, y = record.time[quiet], (record.outputs[k] - drift)[quiet]
+        (slope, _), covariance = np.polyfit(time, y, 1, cov=True)
+        change = slope * np.ptp(time)
+        sizeable = abs(slope) * scales.slow > 0.03 * size and abs(change) > 0.015 * size
+        if sizeable and abs(change) > noise_level(y) and slope**2 > 25 * covariance[0, 0]:
+            return f"{name} moves by {change:.2g} before the input does"
+    return None
+
+
+def _earlier_input(solution: Solution, index: int, jacobian: FloatArray) -> str | None:
+    """Look for the response to a step at the very start."""
+    record = solution.problem.records[index]
+    for j, name in enumerate(solution.problem.structure.inputs):
+        step = _term(solution, j, lambda k, each: np.full(each.time.size, float(k == index)))
+        effect = effect_of(step, solution, jacobian)
+        if effect.share > 0.6 and abs(effect.size) > 0.2 * np.abs(record.inputs[j]).max():
+            return f"it begins as if {name} had just been moved"
+    return None
+
+
+def _asymmetry(solution: Solution, jacobian: FloatArray) -> Iterator[str]:
+    for j, name in enumerate(solution.problem.structure.inputs):
+
+        def rises(_: int, record: Record, j: int = j) -> FloatArray:
+            return np.cumsum(np.maximum(np.diff(record.inputs[j], prepend=0.0), 0.0))
+
+        def above(_: int, record: Record, j: int = j) -> FloatArray:
+            return np.maximum(record.inputs[j], 0.0)
+
+        effects = [effect_of(_term(solution, j, up), solution, jacobian) for up in (rises, above)]
+        effect = max(effects, key=lambda each: each.share)
+        if effect.share > 0.4 and abs(effect.size) > 0.08:
+            yield (
+                f"The gain differs up and down: for {name} going up it is about "
+                f"{100 * abs(effect.size):.0f} % {'larger' if effect.size > 0 else 'smaller'}. "
+                "The plant is nonlinear or drifting; the model gives an average."
+            )
+
+
+def _gaps(solution: Solution) -> Iterator[str]:
+    for record in solution.problem.records:
+        moved = np.diff(record.inputs).any(axis=0)
+        hidden = np.flatnonzero(moved & (np.diff(record.time) > 5 * record.sample_time))
+        if hidden.size:
+            start, end = record.origin + record.time[hidden[0] : hidden[0] + 2]
+            yield (
+                f"The input changed during the gap from {start:g} to {end:g} s in {record.label}. "
+                "It is taken to have changed at the end, so the delay may be too short."
+            )
+
+
+def _loose_parameters(solution: Solution, precision: Precision) -> Iterator[str]:
+    parameters = solution.problem.structure.parameters
+    sizes = parameters.named(parameters.scale(solution.values))
+    # A delay that comes out as none is no cause for alarm unless its error is large indeed.
+    absent = parameters.is_delay & (solution.values == 0)
+    limits = parameters.named(
+        np.where(absent, 2.0, _WEAK_ERROR) * parameters.scale(solution.values)
+    )
+    loose = [
+        f"{name} (+-{error:.2g})"
+        for name, error in precision.errors.items()
+        if error > limits[name]
+    ]
+    if loose:
+        yield (
+            f"The data does not fix {', '.join(loose)} well. Add a longer or livelier record, "
+            "or hold what you know with --set."
+        )
+    for k in parameters.free:
+        value, name = solution.values[k], parameters.names[k]
+        room = min(value - parameters.lower[k], parameters.upper[k] - value)
+        if room <= 1e-5 * sizes[name] and not absent[k]:
+            yield f"{name} lies on its bound, {value:.4g}; the best fit is beyond it."

@@ -1,0 +1,114 @@
+"""Starting values for the first-order structures."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..model.arrays import FloatArray
+from .descent import descend
+from .first_order import channel_names
+from .record import Record
+from .scan import Candidate, Scales, coarse_sketches, fine_sketches, scan
+from .sketch import Sketch, output_errors
+from .structure import Structure
+
+_RATIOS = (0.0, 0.3, 0.6, 1.0)  # eta / T: one lag, two equal lags, an overshoot, ringing
+_STARTS = 8
+# For the form with a zero: a (a lead, an inverse response, a second lag), then chi, tau and T as
+# shares of the time that the response takes.
+_ZERO_STARTS = tuple(
+    itertools.product((0.5, 0.8, 1.5, 3.0, -1.0), (0.15, 0.6, 2.0), (0.2, 0.9), (0.3, 1.0))
+)
+
+
+def first_order_starts(
+    structure: Structure, records: Sequence[Record], scales: Scales, *, drift: bool
+) -> FloatArray:
+    """Parameter sets near the deepest minima, best first."""
+    parameters, inputs = structure.parameters, len(structure.inputs)
+    names = [channel_names(parameters.names, k, inputs) for k in range(inputs)]
+    ratios = _RATIOS if "eta" in names[0] else (0.0,)
+    channels = _scan_channels(fine_sketches(records, drift=drift), ratios)
+    sketches = coarse_sketches(records, scales, drift=drift, points=600)
+    errors = output_errors(structure, sketches)
+
+    def starts_from(base: FloatArray, channel: int, options: list[dict[str, float]]) -> FloatArray:
+        starts = np.tile(base, (len(options), 1))
+        for start, option in zip(starts, options, strict=True):
+            for name, index in names[channel].items():
+                start[index] = option.get(name, 0.0)
+        return _stabilised(starts, structure)
+
+    # The strongest input is written last and refined first, so a shared lag starts as its own.
+    by_strength = sorted(range(inputs), key=lambda k: -channels[k][0].explained)
+    best = np.zeros(len(parameters.names))
+    for channel in reversed(by_strength):
+        best = starts_from(best, channel, [vars(channels[channel][0])])[0]
+    for channel in by_strength:
+        candidates = channels[channel]
+        options = [vars(candidate) for candidate in _varied(candidates)]
+        if inputs > 1:
+            present = {name: best[index] for name, index in names[channel].items()}
+            options += [present, *(present | {"tau": k * scales.slow} for k in (0, 0.2, 0.6))]
+        if "chi" in names[channel]:
+            options += _with_zero(candidates[0], scales)
+        ends, _ = descend(errors, starts_from(best, channel, options), parameters, parameters.free)
+        best = ends[0]
+    return ends
+
+
+def _scan_channels(sketches: Sequence[Sketch], ratios: Sequence[float]) -> list[list[Candidate]]:
+    """Scan each input in turn, with the other inputs' responses given free gains."""
+    count = len(sketches[0].inputs)
+    if count == 1:
+        return [scan(sketches, 0, 0, ratios=ratios)]
+    # Until an input has been scanned, a spread of lags stands in for it.
+    longest = max(sketch.grid.times[-1] for sketch in sketches)
+    spread = [Candidate(1.0, longest / share, 0.0, 0.0, 0.0) for share in (200, 50, 15, 4)]
+    stand_ins, channels = [spread] * count, [spread] * count
+    for channel in [*range(count)] * 2:
+        others = [
+            np.array(
+                [
+                    _response(sketch, other, lag)
+                    for other in range(count)
+                    if other != channel
+                    for lag in stand_ins[other]
+                ]
+            )
+            for sketch in sketches
+        ]
+        channels[channel] = scan(sketches, 0, channel, ratios=ratios, others=others)
+        stand_ins[channel] = channels[channel][:3]
+    return channels
+
+
+def _response(sketch: Sketch, input: int, lag: Candidate) -> FloatArray:
+    s = sketch.grid.s
+    G = np.exp(-lag.tau * s) / (lag.T * s + np.exp(-lag.eta * s))
+    return sketch.grid.invert(G * sketch.inputs[input])
+
+
+def _varied(candidates: list[Candidate]) -> list[Candidate]:
+    """The best few, and the best for each ratio eta / T."""
+    by_ratio = {round(found.eta / found.T, 3): found for found in reversed(candidates)}
+    return list(dict.fromkeys([*by_ratio.values(), *candidates]))[:_STARTS]
+
+
+def _with_zero(plain: Candidate, scales: Scales) -> list[dict[str, float]]:
+    span = max(plain.T, scales.slow / 3)
+    return [
+        {"K": plain.K / (1 - a), "a": a, "chi": chi * span, "tau": tau * plain.tau, "T": T * span}
+        for a, chi, tau, T in _ZERO_STARTS
+    ]
+
+
+def _stabilised(starts: FloatArray, structure: Structure) -> FloatArray:
+    """Bring starts within the bounds, keeping their denominators stable where that is possible."""
+    lower, upper = structure.parameters.lower, structure.parameters.upper
+    starts = np.clip(starts, lower, upper)
+    for T, eta in structure.parameters.lags:
+        starts[:, eta] = np.maximum(np.minimum(starts[:, eta], starts[:, T]), lower[eta])
+        starts[:, T] = np.minimum(np.maximum(starts[:, T], starts[:, eta]), upper[T])
+    return starts
