@@ -74,8 +74,12 @@ def open_model(source: str, assignments: list[str] | None) -> Model:
 
 def check_outputs(*paths: Path | None, plot: Path | None = None) -> None:
     """Refuse the files that a command could not write, before it starts its work."""
+    from ..model.errors import InputError
     from ..model.files import check_writable
 
+    named = [path.resolve() for path in (*paths, plot) if path]
+    if twice := [path for path in named if named.count(path) > 1]:
+        raise InputError(f"{twice[0]} is named for two outputs; give each a file of its own")
     for path in filter(None, paths):
         check_writable(path)
     if plot:

@@ -5,6 +5,7 @@ from .controller_file import load_controller, save_controller
 from .convert import SystemLike, as_model, as_system, characteristic_matrix
 from .errors import HeatlabError, InputError, LimitError, RefusedError, RigError
 from .law import SETPOINT, Experiment, ExperimentStatus, FeedbackLaw, Law
+from .matlab import write_mat
 from .model import Model
 from .model_file import builtin_models, load_model, save_model
 from .operating_point import OperatingPoint
@@ -57,4 +58,5 @@ __all__ = [
     "save_controller",
     "save_model",
     "write_csv",
+    "write_mat",
 ]

@@ -1,5 +1,6 @@
 """One look for every figure, and saving it."""
 
+import io
 from pathlib import Path
 
 import numpy as np
@@ -74,3 +75,10 @@ def save_figure(figure: Figure, path: PathLike) -> None:
     check_plot_path(path)
     with replacing(path) as scratch:
         figure.savefig(scratch, format=Path(path).suffix[1:].lower())
+
+
+def figure_bytes(figure: Figure, kind: str = "png") -> bytes:
+    """The figure as the content of a ``png``, ``svg`` or ``pdf`` file."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=kind)
+    return buffer.getvalue()

@@ -1,0 +1,101 @@
+"""The whole chain on the twin, as an engineer would run it on a rig."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from ..design.gains import Limits, Optimum, optimize_gains
+from ..identify import Fit, identify
+from ..model import Experiment, InputError, Model, Run, load_model, save_controller, save_model
+from ..model.run_file import check_new_run
+from ..plant import Rig, Twin, TwinSettings, serve_twin
+from ..runtime import Comparison, Sample, compare_run, run_controller, run_experiment
+from ..runtime.experiments import RelayTest, StepTest, choose_drive
+from .report import write_report
+
+Progress = Callable[[float, str], None]
+
+_RUN_FILES = ("relay.run", "step.run", "control.run")
+_LIMITS = Limits(max_ms=1.8, max_overshoot=2, max_input=7, max_load_iae=6.4)
+_SETPOINT_STEP = 2.0
+_DURATION = 400.0
+
+
+@dataclass(frozen=True)
+class Demo:
+    """What the demo found."""
+
+    fit: Fit
+    design: Optimum
+    control: Run
+    comparison: Comparison
+    report: Path
+
+
+def free_folder(stem: str) -> Path:
+    """``stem``, or ``stem-2`` and so on, so that earlier runs are never in the way."""
+    names = (stem if k == 1 else f"{stem}-{k}" for k in range(1, 10_000))
+    return next(Path(name) for name in names if not Path(name).exists())
+
+
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot make this folder: {error.strerror}") from None
+
+
+def run_demo(folder: Path, settings: TwinSettings, progress: Progress) -> Demo:
+    """Test, identify, design, control and report, writing every result into ``folder``."""
+    make_folder(folder)
+    relay_path, step_path, control_path = (folder / name for name in _RUN_FILES)
+    for path in (relay_path, step_path, control_path):
+        check_new_run(path)
+
+    def stage(name: str, start: float, end: float) -> Callable[..., None]:
+        return lambda share, *_: progress(start + share * (end - start), name)
+
+    # Each run gets a twin at rest, in place of the wait for a real rig to settle again.
+    with serve_twin(Twin(settings=settings)) as rig:
+        drive = choose_drive(rig)
+        relay_test = RelayTest(rig.output, drive.amplitude, limits=drive.limits)
+        relay = _test(rig, relay_test, relay_path, stage("relay test", 0.0, 0.2))
+    with serve_twin(Twin(settings=replace(settings, seed=settings.seed + 1))) as rig:
+        step_test = StepTest(rig.output, drive.amplitude, limits=drive.limits)
+        step = _test(rig, step_test, step_path, stage("step test", 0.2, 0.4))
+
+    fit = identify([relay, step], structure=_structure(), progress=stage("identifying", 0.4, 0.6))
+    save_model(fit.model, folder / "model.toml")
+    design = optimize_gains(
+        fit.model, _LIMITS, sample_time=rig.sample_time, progress=stage("designing", 0.6, 0.8)
+    )
+    save_controller(design.controller, folder / "controller.toml")
+
+    controlling = stage("set-point step", 0.8, 0.9)
+    with serve_twin(Twin(settings=replace(settings, seed=settings.seed + 2))) as rig:
+        control = run_controller(
+            rig,
+            design.controller,
+            rig.operating_point[rig.output] + _SETPOINT_STEP,
+            _DURATION,
+            control_path,
+            on_sample=lambda sample: controlling(sample.time / _DURATION),
+        )
+    progress(0.9, "writing the report")
+    report = folder / "report.html"
+    write_report([relay, step, control], report, title="heatlab demo", fit=fit)
+    return Demo(fit, design, control, compare_run(control), report)
+
+
+def _structure() -> Model:
+    """The plant's equations with every parameter set to 1, so the twin's values cannot leak in."""
+    published = load_model("heating-plant")
+    return published.with_parameters(dict.fromkeys(published.parameters, 1.0))
+
+
+def _test(rig: Rig, experiment: Experiment, path: Path, progress: Callable[[float], None]) -> Run:
+    def on_sample(sample: Sample) -> None:
+        if sample.experiment:
+            progress(sample.experiment.progress)
+
+    return run_experiment(rig, experiment, path, on_sample=on_sample)

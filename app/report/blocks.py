@@ -1,0 +1,86 @@
+"""The pieces of a report as HTML. Every text passes through `escape` here, and nowhere else."""
+
+import base64
+from collections.abc import Iterable
+from html import escape
+from typing import NewType
+
+from matplotlib.figure import Figure
+
+from ..plots.style import figure_bytes
+from ..summaries import Summary
+
+Html = NewType("Html", str)
+
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c2733; max-width: 62rem; margin: 2rem auto;
+  padding: 0 1.25rem; overflow-wrap: break-word; }
+h1 { margin-bottom: 0.2rem; }
+h2 { margin-top: 2.5rem; padding-bottom: 0.25rem; border-bottom: 2px solid #0072B2; }
+img { max-width: 100%; }
+figure { margin: 1rem 0; break-inside: avoid; }
+figcaption, .quiet { color: #55616e; }
+.beside { display: flex; flex-wrap: wrap; gap: 0 2.5rem; align-items: flex-start; }
+table { border-collapse: collapse; margin: 0.6rem 0; font-size: 14px; break-inside: avoid; }
+caption { text-align: left; font-weight: 600; padding-bottom: 0.25rem; white-space: nowrap; }
+th, td { padding: 0.15rem 0 0.15rem 1.1rem; border-bottom: 1px solid #e1e6eb; text-align: right;
+  vertical-align: top; font-variant-numeric: tabular-nums; }
+th { color: #55616e; font-weight: 500; }
+tr > :first-child { padding-left: 0; text-align: left; white-space: nowrap; }
+.text th, .text td { text-align: left; }
+.warning { background: #fff4dc; border-left: 4px solid #E69F00; padding: 0.4rem 0.8rem; }
+pre { background: #f4f6f8; padding: 0.8rem; font-size: 12.5px; white-space: pre-wrap; }
+summary { cursor: pointer; color: #0072B2; }
+@media print { body { margin: 0; max-width: none; } h2 { break-after: avoid; } }
+"""
+
+
+def page(title: str, blocks: Iterable[Html]) -> str:
+    return (
+        '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        f"<title>{escape(title)}</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n"
+        f"<h1>{escape(title)}</h1>\n" + "\n".join(filter(None, blocks)) + "\n</body>\n</html>\n"
+    )
+
+
+def heading(text: str) -> Html:
+    return Html(f"<h2>{escape(text)}</h2>")
+
+
+def remark(text: str) -> Html:
+    return Html(f'<p class="quiet">{escape(text)}</p>')
+
+
+def warning(text: str) -> Html:
+    return Html(f'<p class="warning">{escape(text[:1].upper() + text[1:])}</p>')
+
+
+def listing(title: str, text: str) -> Html:
+    return Html(f"<details><summary>{escape(title)}</summary><pre>{escape(text)}</pre></details>")
+
+
+def picture(figure: Figure, caption: str) -> Html:
+    data = base64.b64encode(figure_bytes(figure)).decode()
+    return Html(
+        f'<figure><img alt="{escape(caption)}" src="data:image/png;base64,{data}">'
+        f"<figcaption>{escape(caption)}</figcaption></figure>"
+    )
+
+
+def tables(*summaries: Summary) -> Html:
+    """Side by side as far as they fit. An empty one is left out."""
+    shown = "".join(_table(each) for each in summaries if each.rows)
+    return Html(f'<div class="beside">{shown}</div>')
+
+
+def _table(summary: Summary) -> str:
+    def row(tag: str, cells: Iterable[str]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>\n"
+
+    head = row("th", summary.columns) if any(summary.columns) else ""
+    body = "".join(row("td", cells) for cells in summary.rows)
+    kind = "text" if summary.is_text else "numbers"
+    return f'<table class="{kind}"><caption>{escape(summary.title)}</caption>\n{head}{body}</table>'
