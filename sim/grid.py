@@ -93,7 +93,7 @@ def _error_gains(system: LumpedSystem, horizon: float) -> tuple[FloatArray, Floa
     if not (system.A or system.H) or not system.B:
         return np.empty(0), np.empty(0)
     frequencies = 2.0 ** np.arange(0.0, 30.0, 0.75) / horizon
-    s = 1.0 / horizon + 1j * frequencies
+    s = np.asarray(1.0 / horizon + 1j * frequencies, dtype=complex)
     delayed = _evaluate(system.A, s) + s[:, None, None] * _evaluate(system.H, s)
     resolvent = np.linalg.inv(s[:, None, None] * np.eye(system.size) - system.A0 - delayed)
     states = resolvent @ _evaluate(system.B, s)
@@ -112,7 +112,8 @@ def _evaluate(terms: Terms, s: ComplexArray) -> ComplexArray:
         return np.zeros((len(s), 1, 1), dtype=complex)
     matrices = np.array(list(terms.values()))
     weights = np.exp(-np.outer(s, list(terms)))
-    return (weights @ matrices.reshape(len(terms), -1)).reshape(len(s), *matrices.shape[1:])
+    values: ComplexArray = weights @ matrices.reshape(len(terms), -1)
+    return values.reshape(len(s), *matrices.shape[1:])
 
 
 def _resolving_cell(frequencies: FloatArray, errors: FloatArray, tolerance: float) -> float:

@@ -9,7 +9,10 @@ from ..model.arrays import FloatArray
 ORDER = 6
 
 #: The reciprocals of the polynomials' squared norms, 2 i + 1.
-WEIGHTS = 2.0 * np.arange(ORDER) + 1.0
+WEIGHTS: FloatArray = np.arange(1.0, 2 * ORDER, 2.0, dtype=float)
+
+#: The polynomials' values at 0.
+AT_START: FloatArray = np.resize([1.0, -1.0], ORDER)
 
 #: P_i' = sum over j of DERIVATIVE[i, j] P_j.
 DERIVATIVE = np.pad(2.0 * legendre.legder(np.eye(ORDER)).T, ((0, 0), (0, 1)))

@@ -18,8 +18,8 @@ class Metrics:
     Attributes
     ----------
     settling_time : float
-        Seconds from the first sample to the one from which the error stays within 2 % of the
-        step; inf if the record ends outside that band.
+        Seconds from the first sample until the error stays within 2 % of the step, interpolated
+        between samples; inf if the record ends outside that band.
     overshoot_percent : float
         The furthest the output went past the set-point, in percent of the step.
     iae : float
@@ -71,16 +71,24 @@ def step_metrics(
         )
     )
     step = float(r[-1])
-    error = np.abs(y - step)
-    outside = np.flatnonzero(error > SETTLING_BAND * (abs(step) or error.max()))
-    settled = outside[-1] + 1 if len(outside) else 0
     with np.errstate(over="ignore"):
         return Metrics(
-            settling_time=float(t[settled] - t[0]) if settled < count else np.inf,
+            settling_time=_settling_time(t, y - step, abs(step)),
             overshoot_percent=max(0.0, 100.0 * float(((y - step) / step).max())) if step else 0.0,
             iae=float(np.trapezoid(np.abs(r - y), t)),
             peak_input=float(np.abs(u).max()),
         )
+
+
+def _settling_time(time: FloatArray, error: FloatArray, step: float) -> float:
+    band = SETTLING_BAND * (step or np.abs(error).max())
+    outside = np.flatnonzero(np.abs(error) > band)
+    if not len(outside):
+        return 0.0
+    if (last := outside[-1]) == len(time) - 1:
+        return np.inf
+    share = (error[last] - np.copysign(band, error[last])) / (error[last] - error[last + 1])
+    return float(time[last] - time[0] + share * (time[last + 1] - time[last]))
 
 
 def _column(name: str, values: ArrayLike, count: int) -> FloatArray:

@@ -169,7 +169,10 @@ def sample_times(duration: float, step: float) -> FloatArray:
     count = math.floor(duration / step * (1.0 + 1e-12))
     if count < 1:
         raise InputError(f"the duration, {duration:g} s, is shorter than one step of {step:g} s")
-    return step * np.arange(count + 1.0)
+    # Rounding makes 3 * 0.1 the same time as 0.3, in a file and between different steps.
+    exact = round(step, digits := 8 - math.floor(math.log10(step))) == step and abs(digits) < 23
+    time = step * np.arange(count + 1.0)
+    return time.round(digits) if exact else time
 
 
 def require_bounded(time: FloatArray, signals: FloatArray) -> None:

@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 from ..model.arrays import FloatArray
 from .flow import Flow, perron_root
-from .legendre import DERIVATIVE, ORDER, WEIGHTS, shift_matrices
+from .legendre import AT_START, DERIVATIVE, ORDER, WEIGHTS, shift_matrices
 from .lumped import LumpedSystem, Terms
 from .recurrence import Recurrence
 
@@ -133,7 +133,7 @@ class Scheme:
         )
         M[moments, z] = _kron(WEIGHTS[:, None], identity[self.stored])
         M[z, z] = self.cell * self.system.A0
-        M[z, g] = _kron((-1.0) ** np.arange(ORDER)[None, :], identity)
+        M[z, g] = _kron(AT_START[None, :], identity)
         M[g, g] = _kron(DERIVATIVE.T, identity)
         return M
 

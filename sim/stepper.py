@@ -47,16 +47,18 @@ class Stepper:
         self.system = driven_system(system)
         self.step = step
         lumped = lump(self.system)
+        longest_delay = max(lumped.delays, default=0.0)
+        horizon = _HORIZON_STEPS * step + 10.0 * longest_delay
         cell = choose_cell(
             lumped,
             step,
-            _HORIZON_STEPS * step,
+            horizon,
             tolerance=TOLERANCE,
             longest=step,
-            budget=_HORIZON_STEPS * _CELLS_PER_STEP,
+            budget=horizon / step * _CELLS_PER_STEP,
             align=True,
         )
-        require_record(lumped, cell, 4.0 * (step + max(lumped.delays, default=0.0)))
+        require_record(lumped, cell, 4.0 * (step + longest_delay))
         self._cells = round(step / cell)
         self._n, self._m = len(self.system.states), lumped.n_inputs
         with np.errstate(over="ignore", invalid="ignore"):

@@ -134,7 +134,9 @@ def _with_conjugates(roots: tuple[Root, ...]) -> list[Root]:
     """Return each root and its mirror image once, rightmost first, whichever were listed."""
     result: list[Root] = []
     for root in sorted(roots, key=lambda root: -root.value.real):
-        upper = complex(root.value.real, abs(root.value.imag))
+        # A root that may lie on the axis is not known to decay.
+        real = root.value.real if abs(root.value.real) > root.radius else 0.0
+        upper = complex(real, abs(root.value.imag))
         if all(abs(upper - seen.value) > root.radius + 1e-12 * abs(upper) for seen in result):
             images = (upper, upper.conjugate()) if upper.imag else (upper,)
             result += [Root(value, root.multiplicity, root.radius) for value in images]

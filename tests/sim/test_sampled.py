@@ -84,7 +84,7 @@ def test_a_law_that_returns_nan_is_not_hidden_by_the_limits():
 def test_metrics_of_a_first_order_lag(step):
     time = np.linspace(0.0, 100.0, 100_001)
     metrics = step_metrics(time + 7, -step * np.expm1(-time / 5), step * np.exp(-time), step)
-    assert metrics.settling_time == pytest.approx(5 * np.log(50), abs=1e-3)
+    assert metrics.settling_time == pytest.approx(5 * np.log(50), abs=1e-6)
     assert metrics.overshoot_percent == 0.0
     assert metrics.iae == pytest.approx(5 * abs(step))
     assert metrics.peak_input == abs(step)
@@ -92,14 +92,14 @@ def test_metrics_of_a_first_order_lag(step):
 
 def test_settling_counts_the_last_exit_from_the_band():
     metrics = step_metrics(range(5), [0, -1.0, -1.1, -1.01, -1.0], np.zeros(5), -1.0)
-    assert (metrics.settling_time, metrics.overshoot_percent) == pytest.approx((3.0, 10.0))
+    assert (metrics.settling_time, metrics.overshoot_percent) == pytest.approx((2 + 8 / 9, 10.0))
     assert step_metrics(range(3), [0, 1, 0.9], np.zeros(3), 1.0).settling_time == np.inf
 
 
 def test_metrics_of_a_load_response():
     metrics = step_metrics(range(5), [0, 1, 0.5, 0.01, 0], np.zeros(5), 0.0)
     assert metrics.as_dict() == pytest.approx(
-        {"settling_time": 3.0, "overshoot_percent": 0.0, "iae": 1.51, "peak_input": 0.0}
+        {"settling_time": 2 + 48 / 49, "overshoot_percent": 0.0, "iae": 1.51, "peak_input": 0.0}
     )
 
 

@@ -152,7 +152,7 @@ class History:
     def _sample(self, steps: int, positions: FloatArray, weights: FloatArray) -> FloatArray:
         """Spread weights at arbitrary positions over one state's mesh, by interpolation."""
         if steps == 0:
-            return weights.sum(keepdims=True)
+            return np.array([weights.sum()])
         whole = np.minimum(positions.astype(int), steps - 1)
         shares = polynomial.polyvander(positions - whole, self._stages) @ self._lagrange
         row = np.zeros(1 + self._stages * steps)

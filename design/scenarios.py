@@ -1,0 +1,310 @@
+"""Try a plant, alone or under a controller, on a set-point step and a load step."""
+
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ..model import SETPOINT, Controller, DelaySystem, InputError, Model, TimeSeries
+from ..model.arrays import FloatArray
+from ..model.checks import require_finite, require_nonnegative, require_positive
+from ..sim import (
+    DivergenceError,
+    Metrics,
+    Trial,
+    monte_carlo,
+    sampled_response,
+    step_metrics,
+    step_response,
+)
+from ..sim.channels import driven_system, input_index
+from ..sim.responses import default_step
+from ..sim.sampled import checked_limits, true_name
+from .laws import make_law
+from .laws.wiring import connect
+from .stability import predict
+
+_TOLERANCE = 1e-7
+_TRACE_POINTS = 1000
+_DIVERGED = Metrics(np.inf, np.inf, np.inf, np.inf)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """What is done to a plant at rest, in increments and seconds.
+
+    Attributes
+    ----------
+    duration : float
+    setpoint : float
+        The step at time 0 in the set-point, or, with no controller, in the input.
+    load, load_time : float
+        A step that is added to the plant's input, from the first sample at or after that time. By
+        default it comes half-way, or at once if `setpoint` is zero.
+    sample_time : float, optional
+        0 is the continuous law. By default, the controller's own, or 0 if it has none. With no
+        controller, it is the time between the samples returned.
+    limits : (float, float), optional
+        The actuator's range.
+    noise, seed
+        The standard deviation of each sensor's white noise, and its seed.
+    input : int or str
+        With no controller, the input to step.
+    """
+
+    duration: float
+    setpoint: float = 1.0
+    load: float = 0.0
+    load_time: float | None = None
+    sample_time: float | None = None
+    limits: tuple[float, float] | None = None
+    noise: float = 0.0
+    seed: int = 0
+    input: int | str = 0
+
+    def __post_init__(self) -> None:
+        require_positive("the duration", self.duration)
+        require_finite("the set-point", self.setpoint)
+        require_finite("the load", self.load)
+        require_nonnegative("the sample time", self.sample_time or 0.0)
+        require_nonnegative("the noise", self.noise)
+        require_nonnegative("the seed", self.seed)
+        low, high = checked_limits(self.limits)
+        if not low <= 0.0 <= high:
+            raise InputError(
+                f"the limits {low:g} to {high:g} leave out 0; they are increments from the "
+                "operating point, at which the plant rests"
+            )
+        if self.load_time is not None and not self.load:
+            raise InputError("a time is given for the load, but no load")
+        if not 0.0 <= self.load_start < self.duration:
+            raise InputError(
+                f"the load must come at 0 s or later and before the end, {self.duration:g} s, "
+                f"not at {self.load_start:g} s"
+            )
+
+    @property
+    def load_start(self) -> float:
+        """When the load comes."""
+        if self.load_time is not None:
+            return self.load_time
+        return self.duration / 2.0 if self.setpoint and self.load else 0.0
+
+    def load_at(self, time: float) -> float:
+        """Return the load at a time."""
+        return self.load if time >= self.load_start * (1.0 - 1e-12) else 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """The response to a scenario.
+
+    Attributes
+    ----------
+    series : TimeSeries
+        Every signal, as measured.
+    input, output : str
+        The names of the driven input and of the watched output.
+    sample_time : float
+        0 if the loop was not sampled.
+    metrics : Metrics
+        Of the output without its noise, up to a load that comes later. With no controller, the
+        target is the step times the static gain; an integrating plant never settles, and its last
+        value stands in.
+    load_iae, load_peak : float or None
+        The integral and the peak of the absolute error from the load on; None without a load.
+    """
+
+    series: TimeSeries
+    input: str
+    output: str
+    sample_time: float
+    metrics: Metrics
+    load_iae: float | None
+    load_peak: float | None
+
+    @property
+    def true_output(self) -> FloatArray:
+        """The output without its noise."""
+        return _true_output(self.series, self.output)
+
+    @property
+    def figures(self) -> dict[str, float]:
+        """The metrics, and those of the load if there is one, by name."""
+        return _figures(self.metrics, self.load_iae, self.load_peak)
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """A scenario's outcomes over a model's uncertainty.
+
+    Attributes
+    ----------
+    trials : tuple of Trial
+        Each one's result is its `Outcome.figures`; all are inf if it diverged.
+    time : ndarray
+    outputs : ndarray
+        A row for each trial, at about a thousand times at most; NaN if it diverged.
+    """
+
+    trials: tuple[Trial[dict[str, float]], ...]
+    time: FloatArray
+    outputs: FloatArray
+
+    @property
+    def unsettled(self) -> int:
+        """How many trials ended outside the settling band."""
+        return sum(trial.result["settling_time"] == np.inf for trial in self.trials)
+
+    def percentile(self, percent: float) -> dict[str, float]:
+        """Return, for each figure, the least value that this share of the trials stays within."""
+        results = [trial.result for trial in self.trials]
+        return {
+            name: float(np.percentile([r[name] for r in results], percent, method="inverted_cdf"))
+            for name in results[0]
+        }
+
+
+def run_scenario(plant: Model, controller: Controller | None, scenario: Scenario) -> Outcome:
+    """Simulate a scenario. The plant may differ from the controller's own model.
+
+    Raises
+    ------
+    InputError
+        If the plant lacks a signal of the controller's, or a continuous law meets noise.
+    DivergenceError
+        If the response outgrows floating point.
+    """
+    if controller is None:
+        return _open_loop(driven_system(plant), scenario)
+    sample_time = scenario.sample_time
+    if sample_time is None:
+        sample_time = controller.sample_time or 0.0
+    if sample_time:
+        series = sampled_response(
+            connect(controller, plant),
+            make_law(controller, sample_time, limits=scenario.limits),
+            scenario.duration,
+            sample_time,
+            setpoint=scenario.setpoint,
+            load=scenario.load_at,
+            limits=scenario.limits,
+            noise=scenario.noise,
+            seed=scenario.seed,
+        )
+    elif scenario.noise:
+        raise InputError("noise acts on a sampled law; give a sample time above 0")
+    else:
+        series = predict(
+            controller,
+            scenario.duration,
+            setpoint=scenario.setpoint,
+            load=scenario.load_at,
+            sample_time=0.0,
+            plant=plant,
+            limits=scenario.limits,
+        )
+    names = controller.input, controller.output
+    return _judge(series, *names, sample_time, scenario.setpoint, scenario)
+
+
+def study_scenario(
+    plant: Model,
+    controller: Controller | None,
+    scenario: Scenario,
+    runs: int,
+    *,
+    spread: float | Mapping[str, float] | None = None,
+    executor: Executor | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Study:
+    """Run a scenario on plants drawn around `plant`, as `heatlab.sim.monte_carlo` draws them.
+
+    The draws depend on the scenario's seed alone, so every controller meets the same plants and
+    noise, on any executor.
+    """
+    time = np.linspace(0.0, scenario.duration, _TRACE_POINTS + 1)
+    trials = monte_carlo(
+        plant,
+        partial(_trial, controller, scenario, time),
+        runs,
+        spread=spread,
+        seed=scenario.seed,
+        executor=executor,
+        progress=progress,
+    )
+    figures = tuple(Trial(trial.parameters, trial.seed, trial.result[0]) for trial in trials)
+    return Study(figures, time, np.array([trial.result[1] for trial in trials]))
+
+
+def _trial(
+    controller: Controller | None, scenario: Scenario, time: FloatArray, plant: Model, seed: int
+) -> tuple[dict[str, float], FloatArray]:
+    try:
+        outcome = run_scenario(plant, controller, replace(scenario, seed=seed))
+    except DivergenceError:
+        load = np.inf if scenario.load else None
+        return _figures(_DIVERGED, load, load), np.full(len(time), np.nan)
+    return outcome.figures, np.interp(time, outcome.series.time, outcome.true_output)
+
+
+def _open_loop(system: DelaySystem, scenario: Scenario) -> Outcome:
+    column = input_index(system, scenario.input)
+    input, output = system.inputs[column], system.outputs[0]
+    B, D = system.B[:, column], system.D[:, column]
+    alone = DelaySystem(system.A, B, system.C, D, system.H, system.states, [input], system.outputs)
+    step = scenario.sample_time or default_step(scenario.duration)
+    level = float(np.clip(scenario.setpoint, *checked_limits(scenario.limits)))
+    if scenario.noise or scenario.load:
+        series = sampled_response(
+            alone,
+            lambda time, measurements: level,
+            scenario.duration,
+            step,
+            load=scenario.load_at,
+            noise=scenario.noise,
+            seed=scenario.seed,
+        )
+        signals = {name: values for name, values in series.signals.items() if name != SETPOINT}
+    else:
+        series = step_response(alone, scenario.duration, step=step, tolerance=_TOLERANCE).series()
+        signals = {name: level * values for name, values in series.signals.items()}
+    series = TimeSeries(series.time, signals)
+    try:
+        target = level * float(alone.transfer(0.0)[0, 0].real)
+    except np.linalg.LinAlgError:
+        outcome = _judge(series, input, output, 0.0, _true_output(series, output)[-1], scenario)
+        return replace(outcome, metrics=replace(outcome.metrics, settling_time=np.inf))
+    return _judge(series, input, output, 0.0, target, scenario)
+
+
+def _judge(
+    series: TimeSeries,
+    input: str,
+    output: str,
+    sample_time: float,
+    target: float,
+    scenario: Scenario,
+) -> Outcome:
+    time, y, u = series.time, _true_output(series, output), series[input]
+    # The load starts at this sample, or at the last if the record ends before the load's time.
+    first = min(int(np.searchsorted(time, scenario.load_start * (1.0 - 1e-12))), len(time) - 1)
+    before = slice(first + 1 if first and scenario.setpoint else None)
+    metrics = step_metrics(time[before], y[before], u[before], target)
+    if not scenario.load:
+        return Outcome(series, input, output, sample_time, metrics, None, None)
+    error = np.abs(y[first:] - target)
+    iae = float(np.trapezoid(error, time[first:]))
+    return Outcome(series, input, output, sample_time, metrics, iae, float(error.max()))
+
+
+def _true_output(series: TimeSeries, output: str) -> FloatArray:
+    return series.signals.get(true_name(output), series[output])
+
+
+def _figures(metrics: Metrics, load_iae: float | None, load_peak: float | None) -> dict[str, float]:
+    if load_iae is None or load_peak is None:
+        return metrics.as_dict()
+    return {**metrics.as_dict(), "load_iae": load_iae, "load_peak": load_peak}
