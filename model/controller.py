@@ -117,7 +117,7 @@ class IMC(_Designed):
         require_positive("filter_time", self.filter_time)
         require_nonnegative("filter_delay", self.filter_delay)
         numerator = self.invertible.numerator
-        if ONE not in numerator.coefficient(numerator.degree).terms:
+        if numerator and ONE not in numerator.coefficient(numerator.degree).terms:
             raise InputError("invertible: its inverse looks into the future; leave out the delay")
         try:
             wanted = self.model.system.transfer(0.0)[0, 0].real

@@ -60,9 +60,11 @@ class SampledFilter:
 
     def fraction(self, s: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
         """The numerator and the denominator, as polynomials in 1/z, at ``z = exp(s Ts)``."""
-        change = -np.expm1(-s * self.sample_time)[..., None]
+        change = np.asarray(-np.expm1(-s * self.sample_time))[..., None]
         powers = np.arange(self._order + 1)
-        derivatives = (change / self.sample_time) ** powers * (1 - change / 2) ** powers[::-1]
+        derivatives: ComplexArray = (change / self.sample_time) ** powers * (
+            1 - change / 2
+        ) ** powers[::-1]
         return (
             self._numerator.response(s * self.sample_time, derivatives),
             self._denominator.response(s * self.sample_time, derivatives),

@@ -50,6 +50,6 @@ def _is_positive_real(inverse: SampledFilter, slowest: float) -> bool:
     """Whether Q may be corrected: by the circle criterion, saturation then starts no cycle."""
     nyquist = np.pi / inverse.sample_time
     omega = np.geomspace(min(0.01 / slowest, nyquist / 10), nyquist, 2000)
-    numerator, denominator = inverse.fraction(1j * omega)
+    numerator, denominator = inverse.fraction(np.asarray(1j * omega))
     ratio = numerator / denominator / inverse.immediate_gain
     return bool(ratio.real.min() > 1e-6)

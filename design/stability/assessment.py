@@ -127,7 +127,7 @@ def noise_gain(controller: Controller, sample_time: float) -> float:
     """The H2 norm of the sampled loop from the sensors to the plant's input, by Parseval's rule."""
     loop = Loop(controller, None, sample_time)
     omega = np.union1d(sweep_loop(loop).omega, np.linspace(0, np.pi / sample_time, 400)[1:])
-    law, fed_back = loop.parts(1j * omega)
+    law, fed_back = loop.parts(np.asarray(1j * omega))
     power = (np.abs(law.numerators) ** 2).sum(axis=1) / np.abs(law.denominator + fed_back) ** 2
     return math.sqrt(np.trapezoid(power, omega) * sample_time / np.pi)
 

@@ -20,6 +20,7 @@ from ...model import (
     s,
 )
 from ...model.arrays import FloatArray
+from ...model.basis import Basis
 from ...model.realisation import block_diagonal
 from ...sim.sampled import LOAD
 from ..laws.wiring import connect
@@ -145,7 +146,8 @@ def _inverse(matrix: FloatArray) -> FloatArray:
 def _echoes(row: QuasiMatrix, H: QuasiMatrix) -> QuasiMatrix:
     """``row (I - H)^-1`` as a sum of delays, cut off where the terms no longer matter."""
     floor = _NEGLIGIBLE * max((np.abs(each).max() for each in row.terms.values()), default=0.0)
-    terms, latest = [], row
+    terms: list[tuple[Basis, FloatArray]] = []
+    latest = row
     while latest.terms:
         terms += latest.terms.items()
         with np.errstate(over="ignore", invalid="ignore"):

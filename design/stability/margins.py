@@ -96,7 +96,7 @@ def as_controller(loop: Controller | SystemLike) -> Controller:
 
 def sweep_loop(loop: Loop) -> FrequencyResponse:
     def response(omega: FloatArray) -> ComplexArray:
-        return loop(1j * omega)
+        return loop(np.asarray(1j * omega))
 
     low, high = _band(loop, response)
     peaks = near_poles(loop.rates[loop.rates.imag > 0], 0.0, loop.sample_time)

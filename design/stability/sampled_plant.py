@@ -75,11 +75,13 @@ class SampledPlant:
 
     def _closed_form(self, s: ComplexArray) -> ComplexArray:
         step = s * self.sample_time
-        shift = np.expm1(step)[:, None, None] * np.eye(len(self._growth)) - self._growth
+        shift: ComplexArray = (
+            np.expm1(step)[:, None, None] * np.eye(len(self._growth)) - self._growth
+        )
         total = np.zeros((len(s), len(self.system.outputs)), dtype=complex)
         for C, lags, weights in self._paths:
             drive = np.exp(-np.outer(step, lags)) @ weights
-            total += _solve(shift, drive[..., None])[..., 0] @ C.T
+            total = total + _solve(shift, drive[..., None])[..., 0] @ C.T
         return total
 
     def _feedthrough(self, s: ComplexArray) -> ComplexArray:
@@ -113,7 +115,7 @@ class SampledPlant:
 
     def _aliases_needed(self) -> int:
         fastest_swing = np.abs(approximate_poles(self.system).imag).max(initial=0.0)
-        aliases = 2 + 2 * math.floor(fastest_swing * self.sample_time / np.pi)
+        aliases: int = 2 + 2 * math.floor(fastest_swing * self.sample_time / np.pi)
         probes = 1j * np.array([0.31, 1.03, 2.57]) / self.sample_time
         rest = self._remainder(probes, aliases)
         size = np.abs(self._closed_form(probes) + rest).max()

@@ -56,7 +56,7 @@ class SampledRoots:
     def __init__(self, loop: Loop) -> None:
         self._loop = loop
         self._precision = _RELATIVE_TOLERANCE
-        self._slow = min(1 / time_scale(loop.system), 1 / loop.delay, *np.abs(loop.rates))
+        self._slow: float = min(1 / time_scale(loop.system), 1 / loop.delay, *np.abs(loop.rates))
         matrices = [loop.system.characteristic]
         # On its own model, IMC has no feedback: the poles of the two copies cancel in f.
         self._is_open = isinstance(loop.controller, IMC) and loop.is_nominal
@@ -140,7 +140,7 @@ class SampledRoots:
         even, reaches = even_grid(omega, gain, loop.delay)
 
         def along(omega: FloatArray) -> ComplexArray:
-            return self._characteristic(line + 1j * omega)[0]
+            return self._characteristic(np.asarray(line + 1j * omega))[0]
 
         sweep = refine(along, np.append(omega, even), np.append(values, along(even)))
         if not (sweep.resolved and reaches):
