@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import matrix_balance
 
 from ...model import InputError, LimitError, SystemLike, characteristic_matrix
-from ...model.arrays import FloatArray
 from .bounds import RootBound
 from .determinant import Determinant
 from .expansion import as_lumped, drop_cancelled, expand_determinant
@@ -34,6 +35,7 @@ class Characteristic:
     function: Determinant
     bound: RootBound | None
     advanced: bool = False
+    blocks: tuple[Terms, ...] = ()
 
     @classmethod
     def of(cls, system: SystemLike) -> Characteristic:
@@ -42,26 +44,22 @@ class Characteristic:
         if terms.order == 1:
             return _scalar(terms)
         coupled = _coupled(terms)
-        if not coupled.all():
-            terms = _nonzero(terms.transformed(coupled))
-        terms = terms.without_common_delay()
-        bound = RootBound.of(terms)
-        small = terms.order <= _EXPANDED_ORDER and coupled.all()
-        budget = _LAST_RESORT_PRODUCTS if bound is None else _EXPANDED_PRODUCTS
-        expanded = expand_determinant(terms, budget) if small or bound is None else None
-        if expanded is None:
-            return cls(Determinant(_balanced(terms)), bound)
-        expanded, cancellation = drop_cancelled(expanded)
-        accurate = cancellation < _EXPANDED_CANCELLATION
-        if bound is not None and not (accurate and len(expanded.kernels) <= _EXPANDED_KERNELS):
-            return cls(Determinant(_balanced(terms)), bound)
-        scalar = _scalar(_nonzero(expanded))
-        if bound is None and terms.order > _EXPANDED_ORDER:
-            return cls(Determinant(_balanced(terms)), scalar.bound, scalar.advanced)
-        # Strong stability is a property of the matrices H_k, which the expansion has lost.
-        if bound is not None and bound.difference.strong_stability.gamma_0 > 0:
-            return cls(scalar.function, bound)
-        return scalar
+        if coupled.all():
+            return _irreducible(terms)
+        blocks = [_nonzero(terms.block(members)) for members in np.unique(coupled, axis=0)]
+        blocks = [block for block in blocks if not block.is_constant] or blocks[:1]
+        if len(blocks) == 1:
+            return _irreducible(blocks[0])
+        whole = _irreducible(terms.transformed(coupled.astype(float)), expand=False)
+        return replace(whole, blocks=tuple(blocks))
+
+    @cached_property
+    def factors(self) -> tuple[Characteristic, ...]:
+        """The determinants of the diagonal blocks of a block-triangular matrix; else nothing.
+
+        Their product is the function, and each one's roots are better defined on its own.
+        """
+        return tuple(_irreducible(block) for block in self.blocks)
 
     @property
     def delay(self) -> float:
@@ -110,6 +108,31 @@ def _nonzero(terms: Terms) -> Terms:
     return terms
 
 
+def _irreducible(terms: Terms, *, expand: bool = True) -> Characteristic:
+    if terms.order == 1:
+        return _scalar(terms)
+    terms = terms.without_common_delay()
+    bound = RootBound.of(terms)
+    small = expand and terms.order <= _EXPANDED_ORDER
+    budget = _LAST_RESORT_PRODUCTS if bound is None else _EXPANDED_PRODUCTS
+    expanded = expand_determinant(terms, budget) if small or bound is None else None
+    if expanded is None:
+        return Characteristic(Determinant(_balanced(terms)), bound)
+    expanded, cancellation = drop_cancelled(expanded)
+    worthwhile = (
+        cancellation < _EXPANDED_CANCELLATION and len(expanded.kernels) <= _EXPANDED_KERNELS
+    )
+    if bound is not None and not worthwhile:
+        return Characteristic(Determinant(_balanced(terms)), bound)
+    scalar = _scalar(_nonzero(expanded))
+    if bound is None and terms.order > _EXPANDED_ORDER:
+        return replace(scalar, function=Determinant(_balanced(terms)))
+    # Strong stability is a property of the matrices H_k, which the expansion has lost.
+    if bound is not None and bound.difference.strong_stability.gamma_0 > 0:
+        return replace(scalar, bound=bound, advanced=False)
+    return scalar
+
+
 def _scalar(terms: Terms) -> Characteristic:
     terms = terms.transformed(np.exp2(-np.rint(np.log2(terms.sizes.max())))).without_common_delay()
     bound = RootBound.of(terms)
@@ -118,12 +141,12 @@ def _scalar(terms: Terms) -> Characteristic:
     return Characteristic(Determinant(terms), bound, advanced=bound is None)
 
 
-def _coupled(terms: Terms) -> FloatArray:
+def _coupled(terms: Terms) -> NDArray[np.bool_]:
     """Mark the entries on a cycle. The others, and their delays, are not in the determinant."""
     reach = terms.coefficients.any(axis=(0, 1)) | np.eye(terms.order, dtype=bool)
     for _ in range((terms.order - 1).bit_length()):
         reach = reach @ reach
-    return np.asarray(reach & reach.T, dtype=float)
+    return np.asarray(reach & reach.T)
 
 
 def _balanced(terms: Terms) -> Terms:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
 from ...model.arrays import ComplexArray, FloatArray
 from .region import Region
@@ -45,11 +46,7 @@ class Discs:
 
         The discs that remain are disjoint, so no root is counted twice.
         """
-        both = Discs(
-            np.concatenate([self.centres, other.centres]),
-            np.concatenate([self.multiplicities, other.multiplicities]),
-            np.concatenate([self.radii, other.radii]),
-        )
+        both = self._with(other)
         bottoms = both.centres.imag - both.radii
         centres, radii = both.centres.tolist(), both.radii.tolist()
         kept: set[int] = set()
@@ -63,6 +60,18 @@ class Discs:
                 kept.add(i)
                 active.append(i)
         return both[np.array(sorted(kept), dtype=np.intp)]
+
+    def times(self, other: Discs) -> Discs:
+        """Return the roots of a product; where its factors' roots agree, multiplicities add."""
+        if not (len(self) and len(other)):
+            return self if len(self) else other
+        ours, theirs = (each.centres.view(float).reshape(-1, 2) for each in (self, other))
+        distances, nearest = KDTree(ours).query(theirs)
+        same = distances <= self._slack[nearest] + other._slack
+        multiplicities, radii = self.multiplicities.copy(), self.radii.copy()
+        np.add.at(multiplicities, nearest[same], other.multiplicities[same])
+        np.maximum.at(radii, nearest[same], (distances + other.radii)[same])
+        return Discs(self.centres, multiplicities, radii)._with(other[~same])
 
     def count_inside(self, box: Region) -> int:
         """Count the roots whose discs lie wholly in a box that is symmetric or above the axis."""
@@ -78,7 +87,7 @@ class Discs:
         upper = np.flatnonzero(self.centres.imag > 0)
         discs = self[np.concatenate([np.arange(len(self)), upper])]
         values = np.concatenate([self.centres, self.centres[upper].conj()])
-        slack = discs.radii * np.where(discs.multiplicities > 1, MEAN_ACCURACY, 1.0)
+        slack = discs._slack
         inside = region.contains(values, slack)
         moved = np.where(np.abs(values.real) <= slack, values.real, 0.0)
         values, radii = values - moved, discs.radii + np.abs(moved)
@@ -86,3 +95,16 @@ class Discs:
         order = order[inside[order]]
         columns = (values[order], discs.multiplicities[order], radii[order])
         return tuple(map(Root, *(column.tolist() for column in columns)))
+
+    @property
+    def _slack(self) -> FloatArray:
+        """How far each centre may be from the root, or the mean, that it stands for."""
+        floor = np.minimum(self.radii, 1e-13 * np.abs(self.centres))
+        return np.where(self.multiplicities > 1, MEAN_ACCURACY * self.radii + floor, self.radii)
+
+    def _with(self, other: Discs) -> Discs:
+        return Discs(
+            np.concatenate([self.centres, other.centres]),
+            np.concatenate([self.multiplicities, other.multiplicities]),
+            np.concatenate([self.radii, other.radii]),
+        )

@@ -27,8 +27,8 @@ def require_listable(roots: float, where: str) -> None:
 def require_countable(turns: float, where: str) -> None:
     """Refuse a contour along which the delays turn more than `MAX_CONTOUR_TURNS` times."""
     if not turns <= MAX_CONTOUR_TURNS:
-        amount = f"{turns:.3g}" if turns < float("inf") else "more than 1e300"
+        amount = f"{turns:.3g} roots" if turns < float("inf") else "too many roots to estimate"
         raise LimitError(
-            f"the search {where} spans room for {amount} roots; the limit is {MAX_ROOTS:,} roots "
-            f"listed and {MAX_CONTOUR_TURNS:,} counted; ask for a smaller part of the plane"
+            f"there is room for {amount} {where}, and the limit is {MAX_ROOTS:,} roots listed or "
+            f"{MAX_CONTOUR_TURNS:,} counted; ask for a smaller part of the plane"
         )

@@ -11,6 +11,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import matrix_balance
 from scipy.optimize import brentq
 
 from ...model.arrays import ComplexArray, FloatArray
@@ -138,7 +139,9 @@ def _torus_bound(H: FloatArray) -> FloatArray | None:
     terms, n = H.shape[:2]
     if np.abs(np.linalg.eigvals(H.sum(axis=0))).max() >= 1:
         return None
-    moduli = np.abs(H)
+    scale = matrix_balance(np.abs(H).sum(axis=0), permute=False, separate=True)[1][0]
+    weights = (np.abs(H) * scale / scale[:, None]).sum(axis=(1, 2))
+    weights += weights.max() / 30
     # Real matrices make opposite phases mirror images, so half of the first angle's range will do.
     centres, half = np.zeros((1, terms)), np.full(terms, np.pi)
     centres[0, 0] = half[0] = np.pi / 2
@@ -147,7 +150,7 @@ def _torus_bound(H: FloatArray) -> FloatArray | None:
         spent += 2 * len(centres) * n * n
         if spent > _MAX_CELL_ENTRIES:
             return None
-        axis = int((half * moduli.sum(axis=(1, 2))).argmax())
+        axis = int((half * weights).argmax())
         half[axis] /= 2
         offset = half * (np.arange(terms) == axis)
         centres = np.concatenate([centres - offset, centres + offset])

@@ -19,7 +19,7 @@ class Root:
     value
         The root, or the mean of the cluster, in 1/s.
     multiplicity
-        How many roots lie within `radius` of `value`.
+        How many roots it stands for.
     radius
         A bound on their distance from `value`, rounding errors included.
     """

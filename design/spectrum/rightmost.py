@@ -18,6 +18,7 @@ _PATIENT = 30_000.0
 _SPARE_ROOTS = 120
 _CHAIN_GAP = 1e-3  # how near the line comes to the root chains, times the longest neutral delay
 _MAX_STEPS = 200
+_WIDE = 0.05  # a cluster's radius over its distance from the origin
 _NUDGES = (0.0, 0.0313, 0.171, 0.71)
 
 
@@ -97,6 +98,11 @@ def judge(problem: Characteristic, line: float, found: Survey) -> Verdict:
         notes = (
             f"the abscissa is an upper bound: no root lies right of {line:.6g}, and a search "
             "further left is past the limit on work",
+        )
+    elif roots and roots[0].radius > _WIDE * abs(roots[0].value) > 0:
+        notes = (
+            f"the abscissa is the mean of {roots[0].multiplicity} roots that rounding error "
+            f"cannot separate; they lie within {roots[0].radius:.2g} of it",
         )
     stable = essential < 0 and ceiling < 0
     if essential < 0 and not stable and (abscissa < 0 or notes):

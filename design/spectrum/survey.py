@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -50,8 +50,10 @@ class Survey:
         if not self.findings.unresolved:
             return ""
         box, count = self.findings.unresolved[0]
-        found = self.findings.discs.count_inside(box)
-        return f"the argument principle counts {count} roots in {box}, but {found} were found there"
+        return (
+            f"the argument principle counts {count} roots in {box}, but rounding error keeps "
+            "them from being located"
+        )
 
 
 def clip(problem: Characteristic, region: Region) -> Region | None:
@@ -137,8 +139,17 @@ def survey_box(
     if box is None:
         return Survey(None, 0, Findings(Discs.of()))
     require_listable((count or 0) / 2, f"in {region}")
+    counts = [count_in_boxes(factor.function, [box])[0] for factor in problem.factors]
+    if not counts or None in counts or sum(filter(None, counts)) != count:
+        return Survey(region, count, _find(problem, box, count))
+    parts = [_find(f, box, n) for f, n in zip(problem.factors, counts, strict=True) if n]
+    discs = reduce(Discs.times, (part.discs for part in parts), Discs.of())
+    return Survey(region, count, Findings(discs, tuple(u for p in parts for u in p.unresolved)))
+
+
+def _find(problem: Characteristic, box: Region, count: int | None) -> Findings:
     hints = np.zeros(0, dtype=complex)
     size = max(box.width, box.height) * problem.delay
     if problem.bound is not None and not 1 < size < _WORTH_HINTS:
         hints = problem.bound.delay_free_roots()
-    return Survey(region, count, find_in_box(problem.function, box, count, hints))
+    return find_in_box(problem.function, box, count, hints)

@@ -51,6 +51,11 @@ class Terms:
         """The highest power of s."""
         return int(self.coefficients.shape[1]) - 1
 
+    @property
+    def is_constant(self) -> bool:
+        """Whether this is a single number, but for a delay: it has no roots."""
+        return self.coefficients.size == 1 and not self.kernels[0][1]
+
     @cached_property
     def delays(self) -> FloatArray:
         """Where each kernel starts, in seconds."""
@@ -84,9 +89,10 @@ class Terms:
         kernels = tuple(kernel for kernel, keep in zip(self.kernels, used, strict=True) if keep)
         return Terms(kernels, coefficients[used, :powers], (self.sizes * factor)[used, :powers])
 
-    def transposed(self) -> Terms:
-        """Return the transposed matrix, which has the same determinant."""
-        return Terms(self.kernels, self.coefficients.swapaxes(2, 3), self.sizes.swapaxes(2, 3))
+    def block(self, members: NDArray[np.bool_]) -> Terms:
+        """Return the rows and columns marked."""
+        parts = (each[:, :, members][..., members] for each in (self.coefficients, self.sizes))
+        return Terms(self.kernels, *parts).transformed(np.ones(1))
 
     def without_common_delay(self) -> Terms:
         """Divide by the exponential that all terms share, which has no roots."""
