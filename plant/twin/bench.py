@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...model import DelaySystem, InputError, Model, QuasiMatrix
+from ...model import DelaySystem, InputError, LimitError, Model, QuasiMatrix
 from ...model.arrays import FloatArray
 from ...sim import DivergenceError, step_response
 from ..points import Register
@@ -22,7 +22,7 @@ _HEATING_LIMITS = (5.0, 80.0)
 _SETPOINT_REACH = (-40.0, 30.0)
 _DEFAULT_LEVEL = 50.0
 _NATURAL_RANGES = {"%": (0.0, 100.0), "V": (0.0, 10.0)}
-_SURVEY_SAMPLES = 2000
+_SURVEY_SAMPLES = (2000, 50_000, 500_000)
 _SMALLEST_REACH = 30.0
 _UNSETTLED_REACH = 100.0
 
@@ -153,15 +153,23 @@ def _undo_inner_loop(system: DelaySystem, state: int) -> DelaySystem:
 
 
 def _survey(system: DelaySystem, output: int, sample_time: float) -> Pace:
-    duration = _SURVEY_SAMPLES * max(sample_time, 1.0)
-    try:
-        response = step_response(system, duration)
-    except DivergenceError:
-        return Pace(None, 1.0, duration, 0.0)
-    time, y = response.time, response.outputs
+    """Simulate a step over ever longer times, until it is seen to settle."""
+    direction = 1.0
+    for samples in _SURVEY_SAMPLES:
+        try:
+            response = step_response(system, samples * sample_time)
+        except (DivergenceError, LimitError):
+            break
+        y = response.outputs
+        peaks, early_peaks = np.abs(y).max(axis=0), np.abs(y[: len(y) // 2]).max(axis=0)
+        if peaks[output] > 0 and np.all(peaks <= 1.2 * early_peaks):
+            return _settled_pace(response.time, y, output)
+        direction = math.copysign(1.0, y[-1, output])
+    return Pace(None, direction, math.inf, 0.0)
+
+
+def _settled_pace(time: FloatArray, y: FloatArray, output: int) -> Pace:
     peaks = np.abs(y).max(axis=0)
-    if not np.all(peaks <= 1.5 * np.abs(y[: len(y) // 2]).max(axis=0)):
-        return Pace(None, float(np.sign(np.nan_to_num(y[-1, output]))), duration, 0.0)
     watched = np.abs(y[:, output])
     slopes = np.abs(np.diff(y, axis=0, prepend=0)).max(axis=1) / (time[1] - time[0])
     return Pace(

@@ -199,7 +199,7 @@ def _safety(bench: Bench, settings: TwinSettings, ride_through: int) -> str:
         "valve_time": samples_30,
         "response_change": change,
     }
-    if pace.peaks is not None and pace.gain:
+    if pace.peaks is not None:
         keys["response_time"] = math.ceil(max(3 * pace.quarter_time, samples_30))
         keys["response_drive"] = round(min(max(4 * change / abs(pace.gain * span), 0.1), 1.0), 2)
     return "[safety]\n" + "".join(f"{key} = {value:.10g}\n" for key, value in keys.items())

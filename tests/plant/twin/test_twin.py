@@ -76,6 +76,19 @@ def test_the_safe_state_of_a_cooler_is_its_upper_end_and_reads_right(bench):
     assert lab.plant.read().values == {"y": -950.0, "u": 100.0}
 
 
+def test_the_trips_are_fitted_to_a_slow_plant_and_to_a_fast_one():
+    slow = Twin(as_model(2 * exp(-2500 * s) / (4000 * s + 1))).rig()
+    assert slow.safety.response_time == pytest.approx(3 * (2500 + 4000 * math.log(4 / 3)), rel=0.05)
+    assert slow.sensors["y"].high > 50 + 2 * 50
+    fast = Twin(as_model(1 / (0.2 * s + 1)), TwinSettings(sample_time=0.01)).rig()
+    assert fast.safety.max_rate > 100 / 0.2
+
+
+def test_the_heating_plant_keeps_its_trips_at_a_short_sample_time():
+    safety = Twin(settings=TwinSettings(sample_time=0.01)).rig().safety
+    assert safety.response_time == pytest.approx(Twin().rig().safety.response_time, rel=0.05)
+
+
 def test_a_model_with_no_input_is_refused():
     with pytest.raises(InputError, match="needs a model with an input"):
         Twin("double-root")
