@@ -21,15 +21,15 @@ def perron_root(matrix: FloatArray) -> float:
     return float(np.abs(np.linalg.eigvals(np.abs(matrix))).max(initial=0.0))
 
 
-def _exponential(M: FloatArray) -> FloatArray:
-    """Sum the Taylor series five terms at a time, as Paterson and Stockmeyer do.
+def _expm1(M: FloatArray) -> FloatArray:
+    """Return exp(M) - I, summing five terms at a time as Paterson and Stockmeyer do.
 
     scipy's expm would take the large nilpotent part for a fast mode, and three times as long.
     """
     powers = [np.eye(len(M)), M]
     for _ in range(4):
         powers.append(powers[-1] @ M)
-    groups = _TAYLOR.reshape(5, 5) @ np.reshape(powers[:5], (5, M.size))
+    groups = np.append(0.0, _TAYLOR[1:]).reshape(5, 5) @ np.reshape(powers[:5], (5, M.size))
     result: FloatArray = groups[-1].reshape(M.shape)
     for group in groups[-2::-1]:
         result = result @ powers[5] + group.reshape(M.shape)
@@ -60,10 +60,11 @@ class Flow:
     @cached_property
     def _factors(self) -> list[FloatArray]:
         """The transposed exponentials over 1, 2, 4, ... of the shortest intervals."""
-        factors = [_exponential(self._M.T)]
+        # Squaring exp - I keeps the slow modes, which 1 + a tiny change would round away.
+        changes = [_expm1(self._M.T)]
         for _ in range(self._halvings):
-            factors.append(factors[-1] @ factors[-1])
-        return factors
+            changes.append(2.0 * changes[-1] + changes[-1] @ changes[-1])
+        return [np.eye(len(self._M)) + change for change in changes]
 
     @cached_property
     def _series(self) -> FloatArray:

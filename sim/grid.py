@@ -92,7 +92,11 @@ def _error_gains(system: LumpedSystem, horizon: float) -> tuple[FloatArray, Floa
     """
     if not (system.A or system.H) or not system.B:
         return np.empty(0), np.empty(0)
-    frequencies = 2.0 ** np.arange(0.0, 30.0, 0.75) / horizon
+    # From the horizon up to cells that no record could hold, and past the system's fastest rate.
+    rate = sum(float(np.abs(A).sum()) for A in (system.A0, *system.A.values()))
+    lowest = -math.log2(horizon)
+    highest = max(lowest + 30.0, math.log2(max(64.0 * rate, 1.0 / horizon)))
+    frequencies = np.exp2(np.arange(lowest, min(highest, 1000.0), 0.75))
     s = np.asarray(1.0 / horizon + 1j * frequencies, dtype=complex)
     delayed = _evaluate(system.A, s) + s[:, None, None] * _evaluate(system.H, s)
     resolvent = np.linalg.inv(s[:, None, None] * np.eye(system.size) - system.A0 - delayed)

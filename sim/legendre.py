@@ -26,7 +26,8 @@ _MONOMIALS = np.transpose(
 def basis(phase: FloatArray) -> FloatArray:
     """Return the polynomials' values at phases in [0, 1], along a new last axis."""
     powers = np.vander(2.0 * phase.ravel() - 1.0, ORDER, increasing=True)
-    return (powers @ _MONOMIALS).reshape(*phase.shape, ORDER)
+    values: FloatArray = powers @ _MONOMIALS
+    return values.reshape(*phase.shape, ORDER)
 
 
 def shift_matrices(fractions: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -43,7 +43,7 @@ def register(app: typer.Typer) -> None:
             "heatlab simulate heating-plant --duration 600 --plot step.png",
             "heatlab simulate heating-plant gains.toml pid.toml --setpoint 2 --duration 600 "
             "--sample-time 1 --load 1 --plot compare.png",
-            "heatlab simulate heating-plant gains.toml --duration 400 --monte-carlo 200 --spread 10",
+            "heatlab simulate heating-plant gains.toml --duration 400 --monte-carlo 50 --spread 10",
         )
     )(simulate)
 

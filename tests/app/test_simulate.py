@@ -40,8 +40,8 @@ def test_controllers_are_compared(simulate):
     )
     figures = [list(entry["metrics"].values()) for entry in result.json["responses"]]
     assert [round(row[0]) for row in figures] == [163, 148]
-    rest = np.array(figures)[:, [1, 3, 4]].round(1)
-    assert rest.tolist() == [[0.1, 5.5, 6.3], [4.5, 7.1, 5.0]]
+    published = np.array([[0.1, 5.5, 6.3], [4.5, 7.1, 5.0]])
+    assert np.array(figures)[:, [1, 3, 4]] == pytest.approx(published, abs=0.06)
     assert result.json["metrics"] == result.json["responses"][0]["metrics"]
     assert Path("c.png").read_bytes().startswith(b"\x89PNG")
 

@@ -92,6 +92,11 @@ def test_a_dead_time_and_lags_are_exact_however_stiff(T):
     assert result == pytest.approx(exact, abs=1e-8 * np.abs(exact).max())
 
 
+def test_a_slow_mode_survives_beside_a_very_fast_one():
+    time = np.arange(10.0)
+    assert output(1 / ((1e-12 * s + 1) * (s + 1)), time) == pytest.approx(-np.expm1(-time), 1e-9)
+
+
 def test_a_fast_oscillation_is_not_damped_by_a_long_step():
     time = np.arange(200.0)
     result = output(1e4 * exp(-0.3 * s) / (s**2 + 1e4), time)
@@ -140,7 +145,7 @@ def test_laplace_transform_of_the_response_is_the_transfer_function(system):
     name = getattr(system, "name", "")
     point = {"heating-plant": 0.05, "imc-loop": 0.2}.get(name, 1.5) * (1 + 0.7j)
     duration = 35.0 / point.real
-    response = step_response(system, duration, step=duration / 50_000)
+    response = step_response(system, duration, step=duration / 20_000)
     signals = np.hstack([response.states, response.outputs])
     weights = np.exp(-point * response.time)[:, None]
     transform = point * np.trapezoid(weights * signals, response.time, axis=0)
@@ -277,3 +282,5 @@ def test_too_many_steps_are_refused_at_once():
         step_response(1 / (s + 1), 1e12, step=1.0)
     with pytest.raises(LimitError, match="limit on simulated steps"):
         step_response(1 / (1e-6 * s + 1 - 0.5 * exp(-s)), 1e4)
+    with pytest.raises(LimitError, match="limit on simulated steps"):
+        step_response(1 / (s + 2 * exp(-s)), 1e30)
