@@ -88,12 +88,17 @@ def compare():
     solvers = {
         "heatlab": lambda: step_response(LOOP, TIME[-1], step=1.0).outputs[:, 0],
         f"jitcdde, after {seconds(compiling)} of compiling": lambda: jitcdde(tolerance),
-        "ddeint": run_ddeint,
     }
-    results = []
-    for name, solver in solvers.items():
-        elapsed, output = best_time(solver, repeats=100, budget=1.0)
-        results.append((name, elapsed, np.abs(output - reference).max()))
+    # Taking turns lets a change in the machine's load fall on both alike.
+    timings = {name: [] for name in solvers}
+    for _ in range(40):
+        for name, solver in solvers.items():
+            timings[name].append(best_time(solver))
+    timings["ddeint"] = [best_time(run_ddeint, repeats=1)]
+    results = [
+        (name, min(elapsed for elapsed, _ in runs), np.abs(runs[0][1] - reference).max())
+        for name, runs in timings.items()
+    ]
     rows = [(name, seconds(elapsed), f"{error:.1e}") for name, elapsed, error in results]
     print_table("1,000 s of the closed heating loop", ["solver", "time", "largest error"], rows)
     (_, ours, error), (_, theirs, _) = results[:2]
