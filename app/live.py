@@ -9,10 +9,10 @@ from typing import Any, NoReturn
 
 import typer
 
-from ..model import SETPOINT, Event, Experiment, Run
+from ..model import SETPOINT, Event, Experiment, InputError, Run
 from ..model.run_file import check_new_run
 from ..plant import Rig
-from ..runtime import Interrupted, RunError, Sample, run_experiment
+from ..runtime import Comparison, Interrupted, RunError, Sample, run_experiment
 from .options import check_outputs
 from .terminal import complain, err, number, print_json, print_table, progress_bar, say, warn
 
@@ -80,6 +80,8 @@ def watching(
     """Check the outputs, show the run inside, and turn a bad end into an exit status."""
     check_new_run(output)
     check_outputs(plot=plot)
+    if plot and plot.resolve() == output.resolve():
+        raise InputError(f"{plot} cannot be both the run file and the plot")
     display = Display(rig, duration)
     try:
         with display.shown(title + " on the twin" * rig.is_twin):
@@ -98,7 +100,8 @@ def _end_badly(error: RunError | Interrupted, plot: Path | None, as_json: bool) 
             complain(ending.message)
         else:
             err.print(ending.message, soft_wrap=True)
-        err.print(ending.state, style=None if ending.safe else "bold white on red", soft_wrap=True)
+        style = "bold white on red" if ending.safe is False else None
+        err.print(ending.state, style=style, soft_wrap=True)
         if run:
             err.print(f"The record is kept in {run.path}.", soft_wrap=True)
         if as_json:
@@ -106,12 +109,21 @@ def _end_badly(error: RunError | Interrupted, plot: Path | None, as_json: bool) 
             facts = {"outcome": ending.outcome, "trip": trip, "safe": ending.safe}
             known = run_facts(run) if run else {}
             print_json({"error": str(error), "exit_status": status, **known, **facts})
-    if plot and run and len(run.series):
+        try:
+            if run and len(run.series):
+                save_plot(run, plot)
+        except InputError as problem:  # It must not hide the trip's exit status.
+            warn(str(problem))
+    raise typer.Exit(status)
+
+
+def save_plot(run: Run, path: Path | None, comparison: Comparison | None = None) -> None:
+    """Draw the run if ``--plot`` asked for it."""
+    if path:
         from .plots.run import plot_run
         from .plots.style import save_figure
 
-        save_figure(plot_run(run), plot)
-    raise typer.Exit(status)
+        save_figure(plot_run(run, comparison), path)
 
 
 def run_facts(run: Run) -> dict[str, Any]:
@@ -153,11 +165,7 @@ def run_test(
         run = run_experiment(
             rig, experiment, output, on_sample=display.on_sample, on_event=display.on_event
         )
-    if plot:
-        from .plots.run import plot_run
-        from .plots.style import save_figure
-
-        save_figure(plot_run(run), plot)
+    save_plot(run, plot)
     if as_json:
         print_json({**run_facts(run), "results": run.results})
     elif rows := _scalars(run.results):

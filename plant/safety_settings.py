@@ -33,8 +33,9 @@ class SafetySettings(Schema):
         its range) from its command, without closing in on it, for ``valve_time``.
     link_timeout
         How long lost communication is ridden through.
-    max_overruns
-        Samples among the last 50 that may miss their deadline by a whole period.
+    overrun_share
+        The share of recent samples (the last 50, or the last 10 s if those are more) that may
+        begin a whole period late.
     record_timeout
         How long a sample may wait for the disk.
     """
@@ -49,5 +50,5 @@ class SafetySettings(Schema):
     valve_tolerance: Annotated[float, Field(gt=0, le=1)] = 0.1
     valve_time: Positive = 30.0
     link_timeout: Positive = 10.0
-    max_overruns: Annotated[int, Field(ge=0, lt=50)] = 10
+    overrun_share: Annotated[float, Field(ge=0, lt=1)] = 0.2
     record_timeout: Positive = 10.0

@@ -13,6 +13,8 @@ from ..sim import Metrics, step_metrics
 _MOST_PREDICTED = 200_000
 # The settling band is 2 % of the step; noise is smoothed until the band is five deviations wide.
 _NOISE_SHARE = 0.02 / 5
+_PARABOLA_VARIANCE = 9 / 4  # Against that of a plain mean of as many samples.
+_WIDEST_FILTER = 1000
 _MAD_OF_SECOND_DIFFERENCES = 0.6745 * math.sqrt(6)
 
 
@@ -115,12 +117,11 @@ def _starting_level(output: FloatArray, noise: float) -> float:
 
 
 def _smoothed(output: FloatArray, noise: float, step: float) -> tuple[FloatArray, int]:
-    """A centred mean, which adds no lag, over no more than a tenth of the run."""
-    needed = (noise / (_NOISE_SHARE * step)) ** 2 if step > 4 * noise else math.inf if noise else 0
-    half = int(min(needed, len(output) / 10) / 2)
-    if not half:
+    """A Savitzky-Golay parabola, which adds no lag and keeps peaks."""
+    needed = _PARABOLA_VARIANCE * (noise / (_NOISE_SHARE * max(step, noise))) ** 2 if noise else 0
+    half = int(min(needed, len(output) / 10, _WIDEST_FILTER) / 2)
+    if half < 2:
         return output, 0
-    sums = np.concatenate([[0.0], np.cumsum(output - output[0])])
-    index = np.arange(len(output))
-    first, last = np.maximum(index - half, 0), np.minimum(index + half + 1, len(output))
-    return output[0] + (sums[last] - sums[first]) / (last - first), 2 * half + 1
+    weights = 3 * half**2 + 3 * half - 1 - 5.0 * np.arange(-half, half + 1) ** 2
+    padded = np.pad(output, half, mode="mean", stat_length=half)
+    return np.convolve(padded, weights / weights.sum(), mode="valid"), 2 * half + 1

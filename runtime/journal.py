@@ -13,6 +13,8 @@ from .recorder import Recorder
 from .safety import Trip
 from .safety.disk import check_disk
 
+CONTROL, SESSION = "control", "session"
+
 
 def make_header(rig: Rig, kind: str, settings: Mapping[str, Any], *, note: str = "") -> RunHeader:
     """The header of a run that starts now, about the rig's operating point."""
@@ -41,7 +43,7 @@ def with_setpoint(header: RunHeader) -> RunHeader:
 def experiment_header(rig: Rig, experiment: Experiment, *, note: str = "") -> RunHeader:
     """The header of an experiment, whose output is the sensor that it says it watches."""
     header = make_header(rig, experiment.kind, experiment.settings, note=note)
-    watched = experiment.settings.get("signal")
+    watched = str(experiment.settings.get("signal"))
     return replace(header, output=watched) if watched in rig.sensors else header
 
 
@@ -98,10 +100,13 @@ class Journal:
                 return trip
         return None
 
-    def close(self, outcome: str, results: Mapping[str, Any]) -> Trip | None:
-        """Close every file, and object if one of them is not whole."""
+    def close(
+        self, outcome: str, facts: Mapping[str, Any], results: Mapping[str, Any]
+    ) -> Trip | None:
+        """Close every file, and object if one is not whole. ``results`` are an experiment's."""
         for recorder in self._open:
-            recorder.finish(outcome, results)
+            is_experiment = recorder.header.kind not in (CONTROL, SESSION)
+            recorder.finish(outcome, {**results, **facts} if is_experiment else facts)
         for recorder in self._open + self._closing:
             recorder.wait_until_closed(self._settings.record_timeout)
         return self.check()

@@ -153,7 +153,10 @@ class Loop:
         if self._link_problem:
             alarms["link"] = f"Holding the output: {self._link_problem}."
         if self._drive.out_of_reach:
-            alarms["limit"] = f"The set-point is out of reach: {self._input} is at its limit."
+            alarms["limit"] = (
+                f"The set-point is out of reach with {self._input} at its limit. "
+                "If it should not be, look for a stuck valve."
+            )
         enforce(self._link.check(time, self._link_problem))
 
     def _read(self) -> Reading:

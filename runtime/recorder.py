@@ -30,7 +30,7 @@ class Recorder:
     def __init__(self, path: PathLike, header: RunHeader, *, origin: float = 0.0) -> None:
         self.path = Path(path)
         self.failure: str | None = None
-        self._header, self._origin = header, origin
+        self.header, self._origin = header, origin
         self._names = tuple(header.units)
         self._samples: deque[tuple[list[float], float, int]] = deque()
         self._events: deque[Event] = deque()
@@ -83,7 +83,7 @@ class Recorder:
 
     def _work(self) -> None:
         try:
-            with closing(RunWriter(self.path, self._header)) as writer:
+            with closing(RunWriter(self.path, self.header)) as writer:
                 self._created.set()
                 self._write_until_finished(writer)
         except HeatlabError as error:

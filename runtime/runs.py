@@ -22,7 +22,7 @@ from ..plant.interface import Plant
 from ..plant.rig import Rig
 from .clock import Clock, RealClock
 from .commands import Commands
-from .journal import Journal, experiment_header, make_header, with_setpoint
+from .journal import CONTROL, Journal, experiment_header, make_header, with_setpoint
 from .loop import Loop
 from .pilot import Pilot
 from .preflight import check_setpoint, preflight
@@ -137,7 +137,7 @@ def run_controller(
     wanted = profile.describe(rig.units[binding.output])
     settings = {"setpoint": wanted, "duration": duration, "input_limits": list(rig.input_limits)}
     header = replace(
-        make_header(rig, "control", settings, note=note),
+        make_header(rig, CONTROL, settings, note=note),
         output=binding.output,
         operating_point=binding.point.levels,
         controller=controller,
@@ -180,7 +180,7 @@ def run_job(
                 journal.log("warning", warning)
             job.begin(pilot)
         except BaseException:
-            journal.close("failed", {})
+            journal.close("failed", {}, {})
             raise
         return Loop(
             opened,

@@ -1,7 +1,6 @@
 """The end of every run: first the rig, then the records."""
 
-from dataclasses import replace
-from typing import Any
+from dataclasses import asdict, replace
 
 from ..model import ExperimentStatus
 from ..plant.interface import EndState, Plant
@@ -36,14 +35,13 @@ def leave_rig(plant: Plant, ending: Ending, time: float) -> Ending:
 
 def close_records(journal: Journal, ending: Ending, experiment: ExperimentStatus | None) -> Ending:
     """Log the ending and close the run files. A record that is not whole is a trip too."""
-    results: dict[str, Any] = dict(experiment.results) if experiment else {}
-    if trip := ending.trip:
-        results["trip"] = {"cause": trip.cause, "message": trip.message, "setting": trip.setting}
+    trip = ending.trip
+    facts = {"trip": asdict(trip)} if trip else {}
     try:
         journal.log("trip" if trip else "end", ending.message)
         journal.log({True: "safe", False: "unsafe", None: "end"}[ending.safe], ending.state)
     finally:
-        failure = journal.close(ending.outcome, results)
+        failure = journal.close(ending.outcome, facts, experiment.results if experiment else {})
     if failure is None or (trip and trip.cause is Cause.DISK):
         return ending
     message = f"{ending.message} But {failure}."

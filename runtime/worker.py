@@ -15,7 +15,7 @@ from typing import BinaryIO
 
 from ..model import Event, HeatlabError
 from .commands import Command, Stop
-from .journal import make_header, with_setpoint
+from .journal import SESSION, make_header, with_setpoint
 from .runs import Job, run_job
 from .status import Ending, Sample
 
@@ -25,7 +25,7 @@ _PARENT_POLL = 0.2
 _ORPHANED = Stop("Stopped, because the program that started the loop has ended.")
 
 
-class _Outbox:
+class Outbox:
     """Sends from a thread. If the reader falls behind, the oldest samples are dropped."""
 
     def __init__(self, pipe: BinaryIO) -> None:
@@ -92,12 +92,12 @@ def main() -> None:
         rig, path, note = pickle.load(inbound)
     except EOFError:
         sys.exit(1)
-    outbox = _Outbox(outbound)
+    outbox = Outbox(outbound)
     commands: SimpleQueue[Command] = SimpleQueue()
     threading.Thread(target=_receive, args=(inbound, commands), daemon=True).start()
     threading.Thread(target=_watch_parent, args=(parent, commands), daemon=True).start()
     gc.freeze()  # Collecting through all that was imported would cost a sample now and then.
-    header = with_setpoint(make_header(rig, "session", {}, note=note))
+    header = with_setpoint(make_header(rig, SESSION, {}, note=note))
     job = Job(header=header, description="An operator's session")
     try:
         outbox.close(run_job(rig, job, path, None, None, outbox.sample, outbox.event, commands))

@@ -114,7 +114,7 @@ def _profile(text: str, unit: str, decimal: str | None, sheet: str | None) -> Pr
 def _show(record: Run, plot: Path | None, as_json: bool) -> None:
     from ...model import HeatlabError
     from ...runtime import compare_run
-    from ..live import run_facts, say_ending
+    from ..live import run_facts, save_plot, say_ending
     from ..terminal import print_json, warn
 
     try:
@@ -122,11 +122,7 @@ def _show(record: Run, plot: Path | None, as_json: bool) -> None:
     except HeatlabError as error:  # The run itself went well, and its record stands.
         warn(f"there is no comparison with the prediction: {error}")
         comparison = None
-    if plot:
-        from ..plots.run import plot_run
-        from ..plots.style import save_figure
-
-        save_figure(plot_run(record, comparison), plot)
+    save_plot(record, plot, comparison)
     if as_json:
         figures = {
             "metrics": comparison and comparison.metrics.as_dict(),
@@ -157,6 +153,7 @@ def _print_comparison(record: Run, comparison: Comparison) -> None:
     ]
     title = f"{record.output} to {record.settings['setpoint']}"
     print_table(("", "measured", "predicted"), zip(names, *columns, strict=True), title)
-    say(f"Measured and predicted differ by {comparison.rms_difference:.2g} {unit} RMS.")
+    difference = f"{comparison.rms_difference:.2g} {unit} RMS"
+    say(f"The prediction, which starts from rest, differs from the run by {difference}.")
     if comparison.smoothing:
-        say(f"Noise was averaged over {comparison.smoothing:g} s for the measured figures.")
+        say(f"Noise was smoothed over {comparison.smoothing:g} s for the measured figures.")

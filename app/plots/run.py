@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from ...model import SETPOINT, Run
 from ...model.arrays import FloatArray
 from ...runtime import Comparison
-from .style import BLACK, BLUE, GREY, PALETTE, VERMILION, label, new_figure, thin
+from .style import BLACK, BLUE, GREY, PALETTE, VERMILION, label, new_figure, thin, unit_sign
 
 _MARKED = {"trip": VERMILION, "mode": GREY, "controller": GREY}
 _MOST_MARKS = 40
@@ -85,5 +85,6 @@ def _title(run: Run, comparison: Comparison | None) -> str:
     if run.outcome != "finished":
         title += f" ({run.outcome})"
     if comparison:
-        title += f": {comparison.rms_difference:.2g} RMS from the prediction"
+        unit = unit_sign(run.units[run.output])
+        title += f": {comparison.rms_difference:.2g} {unit} RMS from the prediction"
     return title

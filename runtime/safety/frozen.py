@@ -14,6 +14,7 @@ _BEND_OF_NOISE = 2.5
 # White noise reverses its bend at three changes in four; an experiment's swing, far more rarely.
 _SHARE_OF_NOISE = 0.3
 _USUAL_HOLDS = 20
+_ROUNDING = 1e-6  # Relative; a few times that of a float32 register.
 
 
 class FrozenRule:
@@ -61,7 +62,9 @@ class FrozenRule:
         if len(self._values) < _FEWEST:
             return False
         values = np.array(self._values)
-        step = np.diff(np.unique(values)).min()
         bends = np.diff(values, 2)
+        # On a slope no two values are a single step apart, but two of their changes are.
+        gaps = np.concatenate([np.diff(np.sort(each)) for each in (values, np.diff(values))])
+        step = gaps[gaps > _ROUNDING * np.abs(values).max()].min(initial=np.inf)
         signs = np.sign(bends) * (np.abs(bends) > _BEND_OF_NOISE * step)
         return bool(np.mean(signs[1:] * signs[:-1] < 0) >= _SHARE_OF_NOISE)

@@ -89,4 +89,4 @@ class DriveGuard:
         rounding = 1e-3 * (high - low)
         limited = applied.limited or not low + rounding < applied.value < high - rounding
         enforce(self._response.check(time, level, setpoint - value, applied.value))
-        enforce(self._runaway.check(time, level, setpoint - level, limited))
+        enforce(self._runaway.check(time, value, level, setpoint, limited))

@@ -5,7 +5,7 @@ from collections import deque
 from ...plant.rig import Rig
 from .trip import Cause, Trip
 
-_WINDOW = 50
+_FEWEST_SAMPLES, _SHORTEST_WINDOW = 50, 10.0
 # On accelerated time, shorter delays than this many real seconds are the computer's hiccups.
 _HICCUP = 0.5
 
@@ -15,9 +15,9 @@ class OverrunRule:
 
     def __init__(self, rig: Rig, speed: float) -> None:
         self._settings = rig.safety
-        self._sample_time = rig.sample_time
         self._too_late = max(rig.sample_time / speed, _HICCUP if speed > 1 else 0.0)
-        self._recent: deque[bool] = deque(maxlen=_WINDOW)
+        self._window = max(_FEWEST_SAMPLES, round(_SHORTEST_WINDOW / rig.sample_time))
+        self._recent: deque[bool] = deque(maxlen=self._window)
         self.total = 0
 
     def check(self, lateness: float) -> Trip | None:
@@ -34,11 +34,11 @@ class OverrunRule:
                 f"the loop stood still for {lateness:.3g} s; the computer slept or was stalled",
                 f"safety.link_timeout = {settings.link_timeout:g}",
             )
-        if sum(self._recent) <= settings.max_overruns:
+        if sum(self._recent) <= settings.overrun_share * self._window:
             return None
         return Trip(
             Cause.OVERRUN,
             f"{sum(self._recent)} of the last {len(self._recent)} samples overran their period; "
             "the computer or the link is too slow for this sample time",
-            f"safety.max_overruns = {settings.max_overruns}, sample_time = {self._sample_time:g}",
+            f"safety.overrun_share = {settings.overrun_share:g}, sample_time",
         )

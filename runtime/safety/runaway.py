@@ -27,8 +27,11 @@ class RunawayRule:
         self._losing_since = self._limited_since = math.inf
         self.out_of_reach = False
 
-    def check(self, time: float, level: float, error: float, limited: bool) -> Trip | None:
-        """Take the smoothed temperature, its error (NaN with no set-point) and the saturation."""
+    def check(
+        self, time: float, value: float, level: float, setpoint: float, limited: bool
+    ) -> Trip | None:
+        """Take the temperature as read and as smoothed, the set-point or NaN, and saturation."""
+        error = setpoint - level
         direction = math.copysign(1.0, error) if abs(error) > self._change else 0.0
         progress = direction * level
         if direction != self._direction or progress >= self._worst + self._change:
@@ -38,7 +41,7 @@ class RunawayRule:
         if not (direction and limited):  # Noise lifts the output off its limit now and then.
             return None
         self._limited_since = min(self._limited_since, time)
-        lost = self._best - progress
+        lost = self._best - direction * value
         if lost < _CHANGES_LOST * self._change:
             self.out_of_reach = time - self._limited_since >= self._patience
             return None

@@ -1,0 +1,162 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from heatlab.app.live import Display
+from heatlab.design.stability import predict
+from heatlab.model import InputError, StateFeedback, load_model, load_run, save_controller
+from heatlab.plant import Fault, Twin, TwinSettings, open_plant, serve_twin
+
+HEATLAB = [sys.executable, "-m", "heatlab"]
+RUN = ["run", "rig.toml", "gains.toml", "-o", "a.run"]
+POSIX_ONLY = pytest.mark.skipif(sys.platform == "win32", reason="it needs POSIX signals")
+
+
+@pytest.fixture(autouse=True)
+def controller(expected, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    second = [each for each in expected["placements"] if each["model"] == "heating-plant"][1]
+    controller = StateFeedback(load_model("heating-plant"), tuple(second["gains"]), integral=True)
+    save_controller(controller, "gains.toml")
+    return controller
+
+
+@contextmanager
+def served(*faults, speed=200):
+    twin = Twin(settings=TwinSettings(speed=speed), faults=faults)
+    with serve_twin(twin) as rig:
+        Path("rig.toml").write_text(rig.text)
+        yield twin, rig
+
+
+@contextmanager
+def started(*words, **options):
+    with subprocess.Popen([*HEATLAB, *words], **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 30
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def has_samples():
+    with suppress(InputError):
+        return len(load_run("a.run").series) > 0
+
+
+def test_a_twin_in_one_process_and_a_run_in_another_track_a_step(controller):
+    twin = ["twin", "--tcp", "127.0.0.1:0", "--speed", "150", "--write-rig", "rig.toml"]
+    with started(*twin, stdout=subprocess.DEVNULL):
+        wait_for(Path("rig.toml").exists)
+        words = [*HEATLAB, *RUN, "--setpoint", "44.3", "--duration", "250", "--json"]
+        result = json.loads(subprocess.run(words, capture_output=True, check=True).stdout)
+    series = load_run("a.run").series
+    simulated = predict(controller, 300, setpoint=2.0, sample_time=1.0)
+    difference = (
+        series["theta_c"] - 42.3 - np.interp(series.time, simulated.time, simulated["theta_c"])
+    )
+    assert np.sqrt(np.nanmean(difference**2)) < 0.1
+    assert result["rms_difference"] < 0.1
+    assert set(result["metrics"]) == {"settling_time", "overshoot_percent", "iae", "peak_input"}
+    assert result["metrics"]["peak_input"] == pytest.approx(14.2, abs=2)
+
+
+def test_a_profile_from_a_file_with_a_summary_and_a_plot(cli):
+    Path("profile.csv").write_text("time;setpoint\n0;43,5\n20;42\n")
+    with served():
+        result = cli(*RUN, "--setpoint", "profile.csv", "--duration", 40, "--plot", "a.svg")
+    assert result.status == 0
+    assert "43.5 degC at 0 s, then 42 degC at 20 s" in result.out and "predicted" in result.out
+    assert "fragile" in result.err and Path("a.svg").stat().st_size > 10_000
+    assert set(load_run("a.run").series["setpoint"]) == {43.5, 42.0}
+
+
+def test_a_trip_exits_with_4_and_names_its_setting(cli):
+    with served(Fault("jump", at=10, value=45)) as (twin, _):
+        result = cli(*RUN, "--setpoint", 43, "--duration", 1000, "--json")
+        assert twin.valve_position < 0.5
+    assert (result.status, result.json["trip"]["cause"]) == (4, "over-limit")
+    assert "sensors.theta_c.limits" in result.err and result.json["safe"] is True
+
+
+@pytest.mark.parametrize(
+    ("words", "status", "message"),
+    [
+        (["--setpoint", "44,3"], 2, "--setpoint: expected a number"),
+        (["--setpoint", "missing.csv"], 2, "missing.csv: cannot read it"),
+        (["--setpoint", "2"], 3, "absolute, not a step"),
+        (["--setpoint", "44", "--plot", "a.bmp"], 2, "a.bmp"),
+        (["--setpoint", "44", "--plot", "a.png", "-o", "a.png"], 2, "both"),
+        (["--setpoint", "44", "-o", "gains.toml"], 2, "never replaces"),
+        (["--setpoint", "44", "--measured", "gains.toml"], 2, "expected a run file"),
+    ],
+)
+def test_a_mistake_is_caught_before_the_rig_is_opened(cli, words, status, message):
+    Path("rig.toml").write_text(Twin().rig().text)
+    result = cli(*RUN, "--duration", 10, *words)
+    assert (result.status, message in result.err) == (status, True)
+    assert not Path("a.run").exists()
+
+
+def test_a_rig_in_use_is_refused(cli):
+    with served() as (_, rig), open_plant(rig):
+        assert cli(*RUN, "--setpoint", 43, "--duration", 10).status == 3
+
+
+def test_after_a_kill_the_watchdog_closes_the_valve_and_the_record_opens():
+    speed = 10
+    with served(speed=speed) as (twin, _), started(*RUN, "--setpoint=44", "--duration=1e4") as run:
+        wait_for(has_samples)
+        seen, seen_at = load_run("a.run").series.time[-1], time.monotonic()
+        time.sleep(1.3)
+        run.kill()
+        killed_at = time.monotonic()
+        wait_for(lambda: twin.watchdog_expired and twin.valve_position == 0)
+    record = load_run("a.run")
+    assert record.outcome == "unfinished"
+    assert record.timing["samples"] == len(record.series)
+    assert (record.series.time[-1] - seen) / speed > killed_at - seen_at - 1.0
+
+
+def test_sigterm_ends_in_the_safe_state(cli, monkeypatch):
+    monkeypatch.setattr(Display, "on_sample", lambda *_: signal.raise_signal(signal.SIGTERM))
+    with served() as (twin, _):
+        result = cli(*RUN, "--setpoint", 44, "--duration", 1000)
+        assert twin.valve_position < 0.5 and not twin.watchdog_expired
+    assert result.status == 128 + signal.SIGTERM
+    assert "The rig is in its safe state" in result.err
+
+
+@POSIX_ONLY
+def test_a_closed_terminal_ends_in_the_safe_state():
+    window, terminal = os.openpty()
+    # The child makes the terminal its own, as a shell does, and then becomes heatlab.
+    login = (
+        "import os, signal, sys; os.login_tty(os.dup(0)); "
+        "signal.signal(signal.SIGHUP, signal.SIG_DFL); os.execv(sys.argv[1], sys.argv[1:])"
+    )
+    words = [sys.executable, "-c", login, *HEATLAB, *RUN, "--setpoint=44", "--duration=1e6"]
+    with served() as (twin, _), subprocess.Popen(words, stdin=terminal) as run:
+        try:
+            os.close(terminal)
+            wait_for(has_samples)
+            os.close(window)
+            run.wait(60)
+        finally:
+            run.kill()
+        assert twin.valve_position < 0.5 and not twin.watchdog_expired
+    assert "closed terminal" in load_run("a.run").events[-2].message

@@ -1,0 +1,67 @@
+from dataclasses import replace
+from itertools import count
+from queue import SimpleQueue
+
+import pytest
+
+from heatlab.model import StateFeedback, load_model
+from heatlab.plant import Twin, TwinSettings
+from heatlab.runtime import TripError, VirtualClock, run_controller, run_experiment
+
+
+@pytest.fixture(scope="session")
+def thesis_gains(expected):
+    """The five-fold pole, the second set and the third."""
+    placements = [each for each in expected["placements"] if each["model"] == "heating-plant"]
+    model = load_model("heating-plant")
+    return [StateFeedback(model, tuple(each["gains"]), integral=True) for each in placements]
+
+
+@pytest.fixture(scope="session")
+def controller(thesis_gains):
+    return thesis_gains[1]
+
+
+class Bench:
+    """A twin on a virtual clock, and runs on it."""
+
+    def __init__(self, paths, *faults, model="heating-plant", safety=None, clock=None, **settings):
+        self.clock = clock or VirtualClock()
+        self.twin = Twin(model, TwinSettings(**settings), faults, self.clock.now)
+        rig = self.twin.rig()
+        self.use(replace(rig, safety=rig.safety.model_copy(update=safety or {})))
+        self.paths, self.samples = paths, []
+
+    def use(self, rig):
+        self.rig, self.plant = rig, self.twin.plant(rig)
+
+    def _options(self, script):
+        """``script`` maps a time to a command, or to a function to call then."""
+        queue = SimpleQueue()
+
+        def on_sample(sample):
+            self.samples.append(sample)
+            if action := (script or {}).get(sample.time):
+                action() if callable(action) else queue.put(action)
+
+        self.path = next(self.paths)
+        return {"plant": self.plant, "clock": self.clock, "on_sample": on_sample, "commands": queue}
+
+    def control(self, controller, setpoint=44.3, duration=300, script=None):
+        options = self._options(script)
+        return run_controller(self.rig, controller, setpoint, duration, self.path, **options)
+
+    def experiment(self, experiment, script=None):
+        options = self._options(script)
+        return run_experiment(self.rig, experiment, self.path, **options)
+
+    def trip(self, *arguments, **options):
+        with pytest.raises(TripError) as raised:
+            self.control(*arguments, **options)
+        return raised.value
+
+
+@pytest.fixture
+def bench(tmp_path):
+    paths = (tmp_path / f"{k}.run" for k in count())
+    return lambda *faults, **options: Bench(paths, *faults, **options)
