@@ -6,7 +6,8 @@ from pathlib import Path
 
 from ..design.gains import Limits, Optimum, optimize_gains
 from ..identify import Fit, identify
-from ..model import Experiment, InputError, Model, Run, load_model, save_controller, save_model
+from ..model import Experiment, Model, Run, load_model, save_controller, save_model
+from ..model.files import make_folder
 from ..model.run_file import check_new_run
 from ..plant import Rig, Twin, TwinSettings, serve_twin
 from ..runtime import Comparison, Sample, compare_run, run_controller, run_experiment
@@ -16,7 +17,8 @@ from .report import write_report
 Progress = Callable[[float, str], None]
 
 _RUN_FILES = ("relay.run", "step.run", "control.run")
-_LIMITS = Limits(max_ms=1.8, max_overshoot=2, max_input=7, max_load_iae=6.4)
+# An overshoot of 1 % leaves room in the 2 % settling band for noise and for errors in the model.
+_LIMITS = Limits(max_ms=1.8, max_overshoot=1, max_input=7)
 _SETPOINT_STEP = 2.0
 _DURATION = 400.0
 
@@ -36,13 +38,6 @@ def free_folder(stem: str) -> Path:
     """``stem``, or ``stem-2`` and so on, so that earlier runs are never in the way."""
     names = (stem if k == 1 else f"{stem}-{k}" for k in range(1, 10_000))
     return next(Path(name) for name in names if not Path(name).exists())
-
-
-def make_folder(folder: Path) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot make this folder: {error.strerror}") from None
 
 
 def run_demo(folder: Path, settings: TwinSettings, progress: Progress) -> Demo:
@@ -83,7 +78,7 @@ def run_demo(folder: Path, settings: TwinSettings, progress: Progress) -> Demo:
         )
     progress(0.9, "writing the report")
     report = folder / "report.html"
-    write_report([relay, step, control], report, title="heatlab demo", fit=fit)
+    write_report([control, relay, step], report, title="heatlab demo", fit=fit)
     return Demo(fit, design, control, compare_run(control), report)
 
 

@@ -168,6 +168,13 @@ def is_run_file(path: PathLike) -> bool:
     return False
 
 
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot make this folder: {error.strerror}") from None
+
+
 def check_writable(path: PathLike) -> None:
     """Refuse an output path now, rather than after the work that it is meant to hold."""
     target = Path(path)

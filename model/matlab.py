@@ -33,9 +33,9 @@ def write_mat(run: Run, path: PathLike) -> None:
     info["units"] = {variable: run.units[name] for name, variable in variables.items()}
     info["events"] = events
     columns = {variable: run.series[name] for name, variable in variables.items()}
-    with replacing(path) as scratch, scratch.open("wb") as file:
+    with replacing(path) as scratch:
         content = {"time": run.series.time, **columns, "info": info}
-        savemat(file, content, oned_as="column", long_field_names=True, do_compression=True)
+        savemat(scratch, content, appendmat=False, long_field_names=True, oned_as="column")
 
 
 def _variable_names(names: Iterable[str]) -> dict[str, str]:

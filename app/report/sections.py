@@ -27,7 +27,7 @@ def write_report(
 ) -> None:
     """Write what was run and with what, measured beside predicted, metrics, events and timing.
 
-    A ``fit`` gets a section of its own, between the experiments and the controllers.
+    A ``fit`` gets a section of its own, before the first controller.
     """
     write_text(path, render_report(runs, title=title, fit=fit))
 

@@ -1,0 +1,13 @@
+"""Spectra, stability, gains and the feedback laws that use them.
+
+Import from the subpackage that does the job:
+
+- `spectrum`: roots, with a proof that none is missing; zeros; pole significance.
+- `stability`: closed loops, margins, sampled stability and predicted responses.
+- `gains`: state feedback, from poles or from a specification.
+- `tuning`: IMC and PID.
+- `laws`: the controllers as real-time laws.
+- `measured`: stability and roots from measured frequency responses.
+- `charts`: stability charts over two parameters.
+- `distributed`: designing the rightmost roots through a distributed delay.
+"""
