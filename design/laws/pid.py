@@ -25,7 +25,8 @@ class PIDLaw(LimitedLaw):
         self._pid = simple_pid.PID(kp, ki, controller.kd, sample_time=None, time_fn=self._now)
         self._withheld = kp * (1 - controller.setpoint_weight)
         self._smoothing = sample_time / (controller.derivative_filter + sample_time)
-        self._tracking = ki and tracking_share(controller, sample_time, kp - self._withheld, ki)
+        kick = kp - self._withheld + ki * sample_time
+        self._tracking = ki and tracking_share(controller, sample_time, kick, ki)
         self.start({SETPOINT: 0.0, controller.output: 0.0}, 0.0)
 
     def start(self, measurements: Mapping[str, float], output: float) -> None:

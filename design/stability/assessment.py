@@ -1,12 +1,13 @@
 """What every design reports about its controller."""
 
 import math
-from dataclasses import asdict, dataclass, replace
+from contextlib import suppress
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
-from ...model import SETPOINT, Controller, RefusedError, TimeSeries
+from ...model import Controller, RefusedError, TimeSeries
 from ...sim import Metrics, step_metrics
 from ...sim.responses import default_step
 from ..spectrum import Spectrum, compute_spectrum
@@ -105,8 +106,12 @@ def assess(controller: Controller) -> Assessment:
         return Assessment(controller, spectrum, check, shifts)
     repeats = spectrum.roots[0].multiplicity if spectrum.roots else 1
     duration = Loop(controller).delay + (10 + 2 * repeats) / -check.abscissa
-    setpoint, load = _responses(controller, duration)
-    output = setpoint[controller.output]
+    setpoint = _response(controller, check, duration, setpoint=1.0, load=0.0)
+    static_gain = float(setpoint[controller.output][-1])
+    settling = _metrics(controller, setpoint).settling_time
+    if 0 < 20 * settling < duration:  # The slowest pole hardly shows, so look more closely.
+        setpoint = _response(controller, check, 10 * settling, setpoint=1.0, load=0.0)
+    load = _response(controller, check, duration, setpoint=0.0, load=1.0)
     noise_sample_time = controller.sample_time or _usual_sample_time(check, duration)
     return Assessment(
         controller,
@@ -115,8 +120,8 @@ def assess(controller: Controller) -> Assessment:
         shifts,
         setpoint,
         load,
-        step_metrics(setpoint.time, output, setpoint[controller.input], setpoint[SETPOINT]),
-        float(output[-1]),
+        _metrics(controller, setpoint),
+        static_gain,
         _load_iae(load, controller.output),
         noise_gain(controller, noise_sample_time),
         noise_sample_time,
@@ -132,20 +137,24 @@ def noise_gain(controller: Controller, sample_time: float) -> float:
     return math.sqrt(np.trapezoid(power, omega) * sample_time / np.pi)
 
 
-def _responses(controller: Controller, duration: float) -> tuple[TimeSeries, TimeSeries]:
-    step = controller.sample_time
-    if step:
-        duration = min(max(duration, 20 * step), _MOST_SAMPLES * step)
-    try:
-        return (
-            predict(controller, duration, sample_time=step),
-            predict(controller, duration, sample_time=step, setpoint=0.0, load=1.0),
-        )
-    except RefusedError:
-        if step:
-            raise
-        # A neutral loop whose echoes have no closed form: sample it finely instead.
-        return _responses(replace(controller, sample_time=duration / _MOST_SAMPLES), duration)
+def _response(
+    controller: Controller, check: LoopCheck, duration: float, *, setpoint: float, load: float
+) -> TimeSeries:
+    if not controller.sample_time:
+        # A neutral loop whose echoes have no closed form is sampled finely instead.
+        with suppress(RefusedError):
+            return predict(controller, duration, setpoint=setpoint, load=load)
+    # A sample time far below the delay margin is too short to show in the figures.
+    step = max(
+        controller.sample_time or 0.0, min(duration / _MOST_SAMPLES, check.margins.delay / 50)
+    )
+    step = step or duration / _MOST_SAMPLES
+    duration = min(max(duration, 20 * step), _MOST_SAMPLES * step)
+    return predict(controller, duration, setpoint=setpoint, load=load, sample_time=step)
+
+
+def _metrics(controller: Controller, response: TimeSeries) -> Metrics:
+    return step_metrics(response.time, response[controller.output], response[controller.input], 1.0)
 
 
 def _load_iae(response: TimeSeries, output: str) -> float:

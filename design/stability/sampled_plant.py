@@ -143,12 +143,12 @@ def _held_integral(A: FloatArray, time: float) -> FloatArray:
 
 
 def _share_arrived(basis: Basis, times: FloatArray) -> FloatArray:
-    """The step response of a delay just before each time."""
+    """The step response of a delay at each time; at time 0, the step has not yet been made."""
     edges, signs = np.array([basis.delay]), np.ones(1)
     for width in basis.widths:
         edges, signs = np.append(edges, edges + width), np.append(signs, -signs) / width
     elapsed, order = times[:, None] - edges, len(basis.widths)
-    ramps = np.where(elapsed > 1e-12 * times[:, None], elapsed**order, 0.0)
+    ramps = np.where(elapsed > -1e-12 * times[:, None], elapsed**order, 0.0)
     return np.asarray(ramps @ signs / math.factorial(order))
 
 
