@@ -3,6 +3,7 @@
 import math
 import signal
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 from ..model import SETPOINT
@@ -129,11 +130,12 @@ class Loop:
         try:
             enforce(overrun)
             self._exchange(alarms, missed)
-        finally:
-            sample = self._record(alarms, lateness, missed)
+        except Tripped:
+            with suppress(Exception):  # A failing listener must not hide the trip.
+                self._publish(alarms, lateness, missed)
+            raise
         self._announce(alarms)
-        if self._on_sample:
-            self._on_sample(sample)
+        self._publish(alarms, lateness, missed)
         self._pilot.close_sample()
         enforce(self._journal.check())
 
@@ -185,20 +187,23 @@ class Loop:
         pilot.track(applied)
         self._drive.watch(time, self._values[pilot.output], pilot.setpoint, applied)
 
-    def _record(self, alarms: dict[str, str], lateness: float, missed: int) -> Sample:
+    def _publish(self, alarms: dict[str, str], lateness: float, missed: int) -> None:
         pilot = self._pilot
         values = {**self._unread, **self._values, self._input: pilot.held, SETPOINT: pilot.setpoint}
         self._journal.add(values, lateness, missed)
-        return Sample(
-            self._journal.time,
-            values,
-            pilot.mode,
-            pilot.last_experiment,
-            self._link_problem is None,
-            lateness,
-            self._overruns.total,
-            tuple(alarms.values()),
+        if self._on_sample is None:
+            return
+        sample = Sample(
+            time=self._journal.time,
+            values=values,
+            mode=pilot.mode,
+            experiment=pilot.last_experiment,
+            link_up=self._link_problem is None,
+            lateness=lateness,
+            overruns=self._overruns.total,
+            alarms=tuple(alarms.values()),
         )
+        self._on_sample(sample)
 
     def _announce(self, alarms: dict[str, str]) -> None:
         """Log the alarms that have come and gone since the last sample."""
