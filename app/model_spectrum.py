@@ -70,10 +70,10 @@ def show(source: str, request: Request) -> None:
     sample_time = None
     if request.controller is not None:
         controller = load_controller(request.controller)
-        characteristic, sample_time = (
-            closed_loop_characteristic(controller, model),
-            controller.sample_time,
-        )
+        # On its own model, internal model control has a factored loop, whose roots are sharper.
+        model = controller.model if model == controller.model else model
+        characteristic = closed_loop_characteristic(controller, model)
+        sample_time = controller.sample_time
         if request.needs_transfer:
             system = closed_loop(controller, model)
     analysis = _analyse(characteristic, system, request)

@@ -20,7 +20,7 @@ from .terms import EPS, Terms, powers_of
 _COARSE = 1.0123 * 16.0 ** np.arange(-16, 20)
 _FINE = 16.0 ** np.linspace(-1, 0, 17)[1:]
 _RINGS = 1.12 ** -np.arange(200.0)
-_WORTH_SHARPENING = 40.0  # radius times delay
+_WORTH_SHARPENING = 100.0  # radius times delay; a third of it for a matrix, which costs more
 _MAX_CONDITION = 1e11
 
 
@@ -80,7 +80,7 @@ class RootBound:
             if not clear.any():
                 return math.inf
             radius = float(radii[clear.argmax()])
-        if radius * self._terms.ends.max() < _WORTH_SHARPENING:
+        if radius * self._terms.ends.max() * min(self._terms.order, 3) < _WORTH_SHARPENING:
             return radius
         outer = radius * _RINGS
         if self._terms.order == 1:

@@ -134,7 +134,7 @@ def _irreducible(terms: Terms, *, expand: bool = True) -> Characteristic:
 
 
 def _scalar(terms: Terms) -> Characteristic:
-    terms = terms.transformed(np.exp2(-np.rint(np.log2(terms.sizes.max())))).without_common_delay()
+    terms = terms.without_common_delay()
     bound = RootBound.of(terms)
     if bound is None and not terms.lumped.all():
         bound = RootBound.of(_nonzero(as_lumped(terms)).without_common_delay())

@@ -21,7 +21,7 @@ from .terms import EPS
 
 _DEGREE = 24
 _CHORDS = 96
-_PIECE_PHASE = 9.0  # radians that the longest delay may turn along one piece
+_PIECE_PHASE = 12.0  # radians that the longest delay may turn along one piece
 _MAX_ROUNDS = 60
 _SPARE_PIECES = 4000
 _BATCH = 2000
@@ -80,7 +80,7 @@ def _angles_turned(
 ) -> FloatArray:
     """Add up the change in the argument of f along each owner's segments; NaN where it fails."""
     total = np.zeros(paths)
-    least_parts = 2
+    least_parts = 1 if function.total_delay else 4
     turns = np.abs(ends - starts).sum() * function.total_delay
     budget = _SPARE_PIECES * (1 + paths / 10) + 8 * min(turns, 3 * MAX_CONTOUR_TURNS)
     for _ in range(_MAX_ROUNDS):
@@ -107,7 +107,7 @@ def _cut(
 ) -> tuple[ComplexArray, ComplexArray, NDArray[np.intp]]:
     """Cut segments into pieces short enough for the delays, which fade far to the right."""
     spans = ends - starts
-    density = delay / (_PIECE_PHASE + delay * np.maximum(np.minimum(starts.real, ends.real), 0) / 3)
+    density = delay / (_PIECE_PHASE + delay * np.maximum(np.minimum(starts.real, ends.real), 0) / 2)
     wanted = np.abs(spans) * density
     # Long edges are cut in two stages, so that the parts far to the right can stay long.
     wanted = np.where((wanted > 64) & (spans.real != 0), 16, wanted)

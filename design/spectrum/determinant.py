@@ -105,14 +105,9 @@ class Determinant:
         return np.asarray(np.exp(np.fmin.reduce(bounds + log_factors, axis=1) - samples.log_scale))
 
     def _sample(self, points: ComplexArray) -> Samples:
-        n, columns = self.terms.order, points.shape[1]
-        shift = -self._longest * points[:, 0].real
-        if shift.max(initial=0.0) > _SAFE_EXPONENT:
-            shift = np.maximum(shift, 0.0)
-            entries = self._entries(points.ravel(), np.repeat(shift, columns))
-        else:
-            shift = np.zeros(len(points))
-            entries = self._entries(points.ravel(), None)
+        n = self.terms.order
+        shift = np.maximum(-self._longest * points[:, 0].real - _SAFE_EXPONENT, 0.0)
+        entries = self._entries(points, shift)
         if n == 1:
             values = entries.reshape(points.shape)
             largest = np.abs(values).max(axis=1) + _UNDERFLOW
@@ -121,13 +116,13 @@ class Determinant:
         largest = np.where(shift > _LARGEST_MATRIX_SHIFT, np.nan, logs.max(axis=1))
         return Samples(points, phases * np.exp(logs - largest[:, None]), largest + n * shift)
 
-    def _entries(self, s: ComplexArray, shift: FloatArray | None) -> ComplexArray:
-        """Evaluate the matrix by Horner's rule: shape (points, n * n)."""
+    def _entries(self, points: ComplexArray, shift: FloatArray) -> ComplexArray:
+        """Evaluate the matrix on rows of points by Horner's rule: shape (points, n * n)."""
         terms = self.terms
-        by_power = (terms.kernel_values(s, shift) @ self._table).reshape(
-            s.size, terms.degree + 1, terms.order**2
+        by_power = (terms.kernel_values(points, shift) @ self._table).reshape(
+            points.size, terms.degree + 1, terms.order**2
         )
-        total, column = by_power[:, -1], s[:, None]
+        total, column = by_power[:, -1], points.reshape(-1, 1)
         for power in range(terms.degree - 1, -1, -1):
             total = total * column + by_power[:, power]
         return total
@@ -140,7 +135,7 @@ class Determinant:
         result = np.full(len(shift), np.inf)
         usable = np.flatnonzero(np.isfinite(samples.log_scale))
         best = samples.points[usable, np.abs(samples.values[usable]).argmax(axis=1)]
-        matrices = self._entries(best, shift[usable]).reshape(-1, n, n)
+        matrices = self._entries(best[:, None], shift[usable]).reshape(-1, n, n)
         regular = np.isfinite(np.linalg.slogdet(matrices)[1])
         cofactors = np.abs(np.linalg.inv(matrices[regular])).swapaxes(1, 2).reshape(-1, n * n)
         result[usable[regular]] = (cofactors * errors[usable[regular]]).sum(axis=1)

@@ -75,6 +75,8 @@ class Discs:
 
     def count_inside(self, box: Region) -> int:
         """Count the roots whose discs lie wholly in a box that is symmetric or above the axis."""
+        if not len(self):
+            return 0
         inside = box.contains(self.centres, -self.radii)
         copies = 1 + (self.centres.imag > 0) if box.is_symmetric else 1
         return int((self.multiplicities * copies)[inside].sum())

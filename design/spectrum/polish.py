@@ -13,8 +13,9 @@ from .discs import Discs
 _ITERATIONS = 9
 _STENCIL = np.array([0.0, 1.0, -1.0])
 _DIFFERENCE_STEP = 1e-5
+_SHRINKING = 0.7
 _LONGEST_STEP = 1.5  # a guess that wants to go further is left to a better one
-_CONVERGED = 1e-5  # the error after such a step is about its cube
+_CONVERGED = 3e-7  # the error expected after a step, in lengths; the proof takes one more
 _PROOF_RADIUS = 1e-3
 _PROOF_POINTS = 8  # twice as many for a matrix, whose upper bound is looser
 _CAUCHY_RATIOS = np.array([2.0, 8.0, 64.0, 1e3, 1e6, 1e9, 1e12])
@@ -38,21 +39,24 @@ def polish(
     """
     z = guesses.astype(complex)
     done, done_lengths = [], []
-    for _ in range(_ITERATIONS):
+    allowed = np.full(len(z), _LONGEST_STEP)
+    for iteration in range(_ITERATIONS):
         if not z.size:
             break
-        step = _halley_step(function, z, lengths)
+        step, bent = _halley_step(function, z, lengths)
         size = np.abs(step) / lengths
         z = z - step
-        finished = size <= _CONVERGED
+        finished = size * (size + bent) ** 2 <= _CONVERGED
         done.append(z[finished])
         done_lengths.append(lengths[finished])
-        going = (size < _LONGEST_STEP) & ~finished
-        z, lengths = z[going], lengths[going]
+        going = (size < allowed) & ~finished
+        # Steps that do not shrink are sliding down an exponential, with no root in sight.
+        allowed = np.maximum(_SHRINKING * size, 0.3) if iteration else allowed
+        z, lengths, allowed = z[going], lengths[going], allowed[going]
     z, lengths = _distinct(z, lengths, 0.1)
     if not done:
         return Discs.of(), z, lengths
-    points, scales = _distinct(np.concatenate(done), np.concatenate(done_lengths), 1e-8)
+    points, scales = _distinct(np.concatenate(done), np.concatenate(done_lengths), 1e-5)
     discs, proven = _prove_simple(function, points, scales)
     doubtful = np.concatenate([points[~proven], z])
     return discs[proven], doubtful, np.concatenate([scales[~proven], lengths])
@@ -86,18 +90,25 @@ def _circle(points: int) -> tuple[ComplexArray, ComplexArray, FloatArray]:
     return circle, np.fft.fft(np.eye(points)) / points, log_factors
 
 
-def _halley_step(function: Determinant, z: ComplexArray, lengths: FloatArray) -> ComplexArray:
+def _halley_step(
+    function: Determinant, z: ComplexArray, lengths: FloatArray
+) -> tuple[ComplexArray, FloatArray]:
+    """Return the step, and ``|f f'' / (2 f'^2)|``, which is small only near a simple root."""
     h = _DIFFERENCE_STEP * lengths
     middle, ahead, behind = function.sample(z[:, None] + h[:, None] * _STENCIL).values.T
-    slope, bend = ahead - behind, ahead + behind - 2 * middle
-    step = 2 * h * middle * slope / (slope * slope - 2 * middle * bend)
-    return np.where(middle == 0, 0, step)
+    slope = ahead - behind
+    slope[middle == 0] = 1.0
+    newton = 2 * middle / slope
+    bent = newton * (ahead + behind - 2 * middle) / slope
+    return h * newton / (1 - bent), np.abs(bent)
 
 
 def _distinct(
     z: ComplexArray, lengths: FloatArray, grain: float
 ) -> tuple[ComplexArray, FloatArray]:
     """Mirror the points into the upper half-plane, and drop most repeats."""
+    if not z.size:
+        return z, lengths
     z = z.real + 1j * np.where(np.abs(z.imag) < 1e-7 * lengths, 0.0, np.abs(z.imag))
     cell = np.exp2(np.floor(np.log2(grain * lengths)))
     first = np.unique(np.rint(z / cell) * cell, return_index=True)[1]
@@ -107,23 +118,24 @@ def _distinct(
 def _prove_simple(
     function: Determinant, z: ComplexArray, lengths: FloatArray
 ) -> tuple[Discs, np.typing.NDArray[np.bool_]]:
-    """Take a last Newton step, and apply Rouche's theorem with the linear term of f."""
+    """Take a last step, and apply Rouche's theorem with the linear term of f."""
     ones = np.ones(len(z), dtype=np.intp)
     if not z.size:
         return Discs(z, ones, lengths), ones > 0
     radii = _PROOF_RADIUS * lengths
     points = _PROOF_POINTS * min(function.terms.order, 2)
     coefficients, error = taylor_on_circles(function, z, radii, points)
-    moduli = np.abs(coefficients)
-    step = -coefficients[:, 0] / coefficients[:, 1]
+    a0, a1, a2 = coefficients[:, :3].T
+    step = a0 * a1 / (a0 * a2 - a1 * a1)
     step = np.where(z.imag == 0, step.real, step)
-    # On |u - step| = rho the linear part has modulus 2 (error + rest), and |u| <= far.
-    rest = 4 * moduli[:, 2:].sum(axis=1) * np.abs(step) ** 2
-    rho = 2 * (error + rest + np.abs(coefficients[:, 0] + coefficients[:, 1] * step)) / moduli[:, 1]
-    far = rho + np.abs(step)
-    proven = (far <= 1) & (moduli[:, 2:].sum(axis=1) * far**2 < moduli[:, 1] * rho / 2)
-    # A long last step leaves digits to gain; the search for clusters takes such points.
-    proven &= rest <= 16 * error
+    orders = np.arange(points)
+    powers = np.vander(step, points, increasing=True)
+    value = np.abs((coefficients * powers).sum(axis=1))
+    slope = np.abs((coefficients[:, 1:] * powers[:, :-1]) @ orders[1:])
+    bend = np.abs(coefficients) @ (orders * (orders - 1))  # bounds the second derivative
+    rho = 2 * (value + error) / slope
+    proven = (np.abs(step) + rho <= 1) & (bend * rho < slope)
+    proven &= value <= error  # otherwise there are digits to gain
     centres, radii = z + radii * step, radii * rho
     proven &= (centres.imag == 0) | (centres.imag > radii)
     return Discs(centres, ones, radii), proven

@@ -13,11 +13,10 @@ from .clusters import cluster_in_box, is_tight, resolve_disc
 from .contour import count_in_boxes
 from .determinant import Determinant
 from .discs import Discs
+from .guesses import grid_guesses, length_scale
 from .polish import polish
 from .region import Region
 
-_GRID_PHASE = 2.5  # radians that the longest delay turns from one guess to the next
-_EVEN_COLUMNS = 16  # on each side of the imaginary axis; further out they spread
 _CUTS = (0.4873, 0.6311, 0.3119, 0.8713, 0.1291)  # unlike any fraction that a user would type
 _MAX_ROUNDS = 150
 _MANY_FOLD = 12  # a root of higher multiplicity is hard to see in a local polynomial
@@ -56,10 +55,13 @@ def find_in_box(
     for _ in range(_MAX_ROUNDS):
         if not cells:
             break
-        fresh = [cell for cell in cells if not cell.failed_cuts]
+        # Where only a few of many roots are missing, cutting is cheaper than guessing again.
+        fresh = [c for c in cells if not c.failed_cuts and 8 * _missing(c, discs) >= c.count]
         if fresh:
             discs = _guess_and_prove(function, fresh, hints, discs)
         hints = hints[:0]
+        if discs.count_inside(box) == count:
+            return Findings(discs)
         cells = [cell for cell in cells if _missing(cell, discs) > 0]
         stuck += [cell for cell in cells if cell.failed_cuts == 2 * len(_CUTS)]
         cells = _cut(function, [cell for cell in cells if cell.failed_cuts < 2 * len(_CUTS)])
@@ -88,7 +90,7 @@ def find_in_box(
 
 def refine_guesses(function: Determinant, guesses: ComplexArray, box: Region) -> Discs:
     """Turn another method's rough roots into proven ones, adding no guess of our own."""
-    spacing = _spacing(function, box)
+    spacing = length_scale(function, box)
     guesses = guesses[box.contains(guesses, spacing)]
     discs, doubtful, lengths = polish(function, guesses, np.full(len(guesses), spacing))
     return _resolve_doubts(function, Discs.of().merged(discs), doubtful, lengths, None)
@@ -101,15 +103,15 @@ def _missing(cell: _Cell, discs: Discs) -> int:
 def _guess_and_prove(
     function: Determinant, cells: Sequence[_Cell], hints: ComplexArray, discs: Discs
 ) -> Discs:
-    grids = [_grid(function, cell) for cell in cells]
-    spacing = _spacing(function, cells[0].box)
+    grids = [grid_guesses(function, cell.box, cell.count) for cell in cells]
+    spacing = length_scale(function, cells[0].box)
     scales = np.where(hints == 0, spacing, np.minimum(np.abs(hints), spacing + np.abs(hints.real)))
     guesses = np.concatenate([hints, *(points for points, _ in grids)])
     lengths = np.concatenate([scales, *(lengths for _, lengths in grids)])
     simple, doubtful, lengths = polish(function, guesses, lengths)
     discs = discs.merged(simple)
     for cell in cells:
-        if _missing(cell, discs) == cell.count >= _MANY_FOLD and function.terms.order > 1:
+        if function.terms.order > 1 and _MANY_FOLD <= cell.count == _missing(cell, discs):
             cluster = cluster_in_box(function, cell.box, cell.count, discs)
             if cluster and is_tight(cluster, spacing):
                 discs = discs.merged(Discs.of([cluster]))
@@ -137,29 +139,6 @@ def _resolve_doubts(
         apart = np.abs(points - points[0]) > 0.3 * lengths[0]
         points, lengths = points[apart], lengths[apart]
     return discs
-
-
-def _spacing(function: Determinant, box: Region) -> float:
-    coarsest = max(box.width, box.height) / 4
-    return min(_GRID_PHASE / function.total_delay, coarsest) if function.total_delay else coarsest
-
-
-def _grid(function: Determinant, cell: _Cell) -> tuple[ComplexArray, FloatArray]:
-    """Spread guesses over a box, in a number that grows no faster than its count."""
-    box, spacing = cell.box, _spacing(function, cell.box)
-    bottom = max(box.im_min, 0.0)
-    rows = math.ceil((box.im_max - bottom) / spacing)
-    step = (box.im_max - bottom) / rows
-    heights = bottom + step * (np.arange(min(rows, 16 + 8 * cell.count)) + 0.4)
-
-    # Columns are even in asinh(x / stretch): a chain far from the axis comes of a short delay.
-    even = box.width <= 2 * _EVEN_COLUMNS * spacing
-    stretch = 1e3 * max(abs(box.re_min), abs(box.re_max)) if even else _EVEN_COLUMNS * spacing / 2
-    low, high = math.asinh(box.re_min / stretch), math.asinh(box.re_max / stretch)
-    columns = min(max(math.ceil((high - low) * stretch / spacing), 1), 4 * _EVEN_COLUMNS)
-    places = stretch * np.sinh(low + (high - low) / columns * (np.arange(columns) + 0.5))
-    points = (places + 1j * heights[:, None]).ravel()
-    return points, np.maximum(spacing, min(0.125, box.width / box.height) * points.real)
 
 
 def _cut(function: Determinant, cells: Sequence[_Cell]) -> list[_Cell]:

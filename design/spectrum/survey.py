@@ -23,7 +23,7 @@ ADVANCED = (
 )
 
 _MARGINS = 0.0213 * 3.1 ** np.arange(7)  # in units of the distance between roots
-_WORTH_HINTS = 30.0  # size of the box times the delay
+_WORTH_HINTS = 200.0  # size of the box times the delay
 
 
 @dataclass(frozen=True, eq=False)

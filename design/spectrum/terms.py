@@ -85,7 +85,7 @@ class Terms:
         coefficients = self.coefficients * factor
         present = coefficients.any(axis=(2, 3))
         used = present.any(axis=1)
-        powers = len(np.trim_zeros(present.any(axis=0), "b"))
+        powers = int(np.nonzero(present)[1].max(initial=-1)) + 1
         kernels = tuple(kernel for kernel, keep in zip(self.kernels, used, strict=True) if keep)
         return Terms(kernels, coefficients[used, :powers], (self.sizes * factor)[used, :powers])
 
@@ -101,12 +101,21 @@ class Terms:
             return self
         return replace(self, kernels=tuple((delay - first, w) for delay, w in self.kernels))
 
-    def kernel_values(self, s: ComplexArray, shift: FloatArray | None = None) -> ComplexArray:
-        """Evaluate every kernel, over ``exp(shift)``, at the points `s`: (points, kernels)."""
-        exponent = s[:, None] * -self.delays
-        if shift is not None:
-            exponent -= shift[:, None]
+    def kernel_values(self, points: ComplexArray, shift: FloatArray) -> ComplexArray:
+        """Evaluate every kernel on rows of points, each row over its ``exp(shift)``.
+
+        The result has a line for each point and a column for each kernel.
+        """
         distinct, table = self._width_table
+        heights = points.imag[:, :1]
+        if not distinct.size and (points.imag == heights).all():  # level rows share their sines
+            moduli = np.exp(points.real[..., None] * -self.delays - shift[:, None, None])
+            phases = np.exp(heights[..., None] * (-1j * self.delays))
+            return np.asarray((moduli * phases).reshape(points.size, len(self.kernels)))
+        s = points.ravel()
+        exponent = s[:, None] * (0j - self.delays)
+        if shift.any():
+            exponent -= np.repeat(shift, points.shape[1])[:, None]
         if not distinct.size:
             return np.exp(exponent)
         # U(z) = exp(-z) U(-z) moves all growth into the exponent, where the shift can meet it.
