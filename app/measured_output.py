@@ -89,5 +89,5 @@ def print_response(response: MeasuredResponse) -> None:
     print_table(
         ["signal", "gain", "standard error", "phase (degrees)", "within 10 % up to (rad/s)"],
         rows,
-        f"Response at the lowest of {len(omega)} frequencies, {omega[0]:.3g} to {omega[-1]:.3g} rad/s",
+        f"Response at {omega[0]:.3g} rad/s, the first of {len(omega)} up to {omega[-1]:.3g} rad/s",
     )

@@ -18,7 +18,6 @@ from ..design.measured import (
     beyn_roots,
     check_measured,
     count_unstable,
-    fitted_spectrum,
     grid_roots,
     load_feedback,
     load_response,
@@ -135,7 +134,7 @@ def _show_measured(source: str, request: Request) -> None:
         from .plots.measured import plot_verdict
         from .plots.style import save_figure
 
-        save_figure(plot_verdict(shown, verdict, estimate.fit, estimate.roots), request.plot)
+        save_figure(plot_verdict(shown, verdict, estimate.roots), request.plot)
     warnings = [*verdict.warnings, *filter(None, [estimate.note])]
     for warning in warnings:
         warn(warning)
@@ -145,9 +144,7 @@ def _show_measured(source: str, request: Request) -> None:
         )
         return
     if estimate.fit:
-        output.print_roots(
-            estimate.roots, "Roots, through a rational fit", uncertain=not shown.outputs
-        )
+        output.print_roots(estimate.roots, "Roots, through a rational fit", uncertain=True)
         say(
             f"The fit has {len(estimate.fit.model.poles)} poles, and holds up to "
             f"{estimate.fit.trusted_distance:.2g} 1/s left of the axis.\n"
@@ -186,6 +183,11 @@ def _judge_controller(
 ) -> tuple[MeasuredResponse, Verdict, _Estimate, float]:
     if request.overrides:
         raise InputError("--set changes a model, and no model is used here")
+    if request.area(1.0):
+        raise InputError(
+            "a controller is judged on the imaginary axis alone, so there are no roots to list; "
+            "leave out --region, --right-of and --radius"
+        )
     controller = load_controller(source)
     sample_time = request.sample_time
     if sample_time is None:
@@ -197,20 +199,7 @@ def _judge_controller(
         open_loop_unstable=request.open_loop_unstable,
         assume_rolloff=request.assume_rolloff,
     )
-    seen = as_seen_by(controller, response)
-    try:
-        fit, spectrum = fitted_spectrum(
-            response,
-            controller,
-            sample_time=sample_time,
-            stable=not request.open_loop_unstable,
-            region=request.area(float(response.omega[-1])),
-        )
-    except (RefusedError, LimitError) as error:
-        return seen, verdict, _Estimate(note=str(error)), sample_time
-    abscissa = spectrum.abscissa if spectrum.abscissa >= -fit.trusted_distance else None
-    estimate = _Estimate(fit, spectrum.roots, spectrum.complete, abscissa)
-    return seen, verdict, _qualified(estimate, verdict, request), sample_time
+    return as_seen_by(controller, response), verdict, _Estimate(), sample_time
 
 
 def _qualified(estimate: _Estimate, verdict: Verdict, request: Request) -> _Estimate:
@@ -274,8 +263,8 @@ def _show_receptance_method(source: str, request: Request) -> None:
     count = sum(root.multiplicity for root in roots)
     output.print_roots(roots, f"{count} roots from the receptances")
     say(
-        f"{'Unstable' if unstable else 'Stable'}: the contour holds {unstable} roots on or right of "
-        f"the axis, and the loop gain allows none beyond {bound:.4g} rad/s.",
+        f"{'Unstable' if unstable else 'Stable'}: {unstable} roots lie on or right of the axis; "
+        f"the loop gain allows none there beyond {bound:.4g} rad/s.",
         "bold",
     )
 
@@ -303,7 +292,5 @@ def _show_lambert(source: str, request: Request) -> None:
         print_json({**listed, **verdict, "lambert": output.lambert_json(result)})
         return
     output.print_lambert(result)
-    say(
-        f"It finds {len(wanted) - len(missed)} of the {len(wanted)} roots that the default method lists."
-    )
+    say(f"It finds {len(wanted) - len(missed)} of the {len(wanted)} roots of the default method.")
     say(f"{'Stable' if engine.stable else 'Unstable'}, by the default method.", "bold")

@@ -12,7 +12,7 @@ from ..model.arrays import FloatArray
 from ..model.files import Schema, located, validate
 from ..model.response import MeasuredResponse
 
-_MAX_MISSING = 0.05
+_MANY_MISSING, _MAX_MISSING = 0.05, 0.4
 
 
 class _Settings(Schema):
@@ -123,6 +123,8 @@ def _sensors(run: Run, grid: FloatArray) -> tuple[dict[str, FloatArray], list[st
         if missing > _MAX_MISSING:
             warnings.append(f"{name} is left out: {missing:.0%} of its samples are missing")
         else:
+            if missing > _MANY_MISSING and name == run.output:
+                warnings.append(f"{missing:.0%} of the samples are missing, and were interpolated")
             signals[name] = np.interp(grid, time[known], values[known])
     return signals, warnings
 

@@ -24,7 +24,7 @@ def multisine(
     output: RunOutputOption,
     amplitude: Annotated[
         float | None,
-        typer.Option(help="The most the input may move. Default: a tenth of its range."),
+        typer.Option(help="The most the input may move. Default: up to a tenth of its range."),
     ] = None,
     level: Annotated[
         float | None, typer.Option(help="The input at rest. Default: the operating point.")

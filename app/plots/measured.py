@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...design.measured import MeasuredResponse, RationalFit, Verdict
+from ...design.measured import MeasuredResponse, Verdict
 from ...design.spectrum import Root
 from ...model.arrays import ComplexArray, FloatArray
 from .style import BLACK, BLUE, GREY, PALETTE, VERMILION, label, new_figure
@@ -17,7 +17,7 @@ _MAX_ENTRIES = len(PALETTE)
 def plot_response(response: MeasuredResponse) -> Figure:
     """Gain and phase of each entry, with two standard errors; no phase where noise hides it."""
     figure, (gain, phase) = new_figure(2, share_x=True, size=(9.0, 7.0))
-    _draw_gains(gain, response, None)
+    _draw_gains(gain, response)
     errors = response.standard_errors
     for (row, column), colour in zip(np.ndindex(response.shape), PALETTE, strict=False):
         values = response.values[:, row, column]
@@ -31,19 +31,18 @@ def plot_response(response: MeasuredResponse) -> Figure:
     return figure
 
 
-def plot_verdict(
-    response: MeasuredResponse, verdict: Verdict, fit: RationalFit | None, roots: Sequence[Root]
-) -> Figure:
+def plot_verdict(response: MeasuredResponse, verdict: Verdict, roots: Sequence[Root]) -> Figure:
     """The response, the curve that was counted, how certain it is, and the roots of the fit."""
-    figure, (gains, nyquist, doubt, plane) = new_figure(2, 2, size=(11.5, 8.0))
-    _draw_gains(gains, response, fit)
-    gains.set_title("Measured response" + ", and its fit" * (fit is not None))
+    figure, (gains, nyquist, doubt, last) = new_figure(2, 2, size=(11.5, 8.0))
+    _draw_gains(gains, response)
+    gains.set_title("Measured response")
     sweep, (low, high) = verdict.sweep, response.omega[[0, -1]]
 
     curve = sweep.determinant[sweep.omega <= high] - 1
     nyquist.plot(curve.real, curve.imag, color=BLUE, linewidth=1.0)
     nyquist.plot(-1.0, 0.0, "+", color=VERMILION, markersize=12)
-    reach = max(2.0, min(1.1 * np.abs(curve).max(), 6.0))
+    widest = np.abs(curve).max()
+    reach = max(1.5, 1.1 * widest) if widest < 40 else 3.0  # integral action has no widest point
     nyquist.set(xlim=(-reach, reach), ylim=(-reach, reach), xlabel="real part")
     nyquist.set(ylabel="imaginary part", title="Nyquist curve, det(I + L) - 1", aspect="equal")
 
@@ -57,8 +56,13 @@ def plot_verdict(
     )
     doubt.legend(fontsize="small")
 
-    _draw_roots(plane, roots, None)
-    plane.set_title("Roots of the fitted loop" if fit else "No rational fit, so no roots")
+    if roots:
+        _draw_roots(last, roots, None)
+        last.set_title("Roots, through a rational fit")
+    else:
+        inside = sweep.omega[shown] <= high
+        last.semilogx(sweep.omega[shown][inside], sweep.sensitivity[shown][inside])
+        last.set(xlabel="frequency (rad/s)", title="Sensitivity, the norm of 1 / (I + L)")
     word = {True: "Stable", False: "Unstable", None: "No verdict"}[verdict.stable]
     figure.suptitle(f"{word} on the measured response")
     return figure
@@ -94,9 +98,8 @@ def _draw_roots(axes: Axes, roots: Sequence[Root], poles: ComplexArray | None) -
     axes.set(xlabel="Re s (1/s)", ylabel="Im s (rad/s)")
 
 
-def _draw_gains(axes: Axes, response: MeasuredResponse, fit: RationalFit | None) -> None:
+def _draw_gains(axes: Axes, response: MeasuredResponse) -> None:
     omega, size = response.omega, np.abs(response.values)
-    dense = np.union1d(omega, np.geomspace(omega[0], omega[-1], 1000))
     for (row, column), colour in zip(np.ndindex(response.shape), PALETTE, strict=False):
         gain = size[:, row, column]
         axes.loglog(
@@ -106,10 +109,6 @@ def _draw_gains(axes: Axes, response: MeasuredResponse, fit: RationalFit | None)
             band = 2 * response.standard_errors[:, row, column]
             axes.fill_between(
                 omega, gain - band, gain + band, color=colour, alpha=0.15, linewidth=0
-            )
-        if fit:
-            axes.plot(
-                dense, np.abs(fit.model(1j * dense)[:, row, column]), color=colour, linewidth=0.8
             )
     visible = size[size > 1e-6 * size.max()]
     if visible.size:

@@ -16,6 +16,7 @@ from .crossings import fold_meets_hopf, hopf_meets_hopf
 from .plane import FoldLine, HopfCurve, ParameterPlane, unit
 
 _MAX_CANDIDATES = 24
+_MAX_LISTED = 50
 
 Roots = tuple[complex, ...]
 """The roots to place, with the upper member standing for each pair."""
@@ -133,9 +134,11 @@ def _solve(plane: ParameterPlane, wanted: Roots) -> FloatArray | None:
         rows = plane.conditions(wanted[1].real, wanted[1].imag)
     else:
         rows = plane.terms(wanted).real
+    # Da or Db may vanish at the root itself, so their usual size is taken from beside it.
+    usual = np.abs(plane.terms(first + (0.3 + 0.2j) / (plane.delay or 1.0))[1:])
     with np.errstate(all="ignore"):
-        matrix = unit(unit(rows[:, 1:]).T).T
-    if not np.isfinite(matrix).all() or abs(np.linalg.det(matrix)) < 1e-12:
+        matrix = unit(rows[:, 1:] / usual)
+    if not np.isfinite(matrix).all() or abs(np.linalg.det(matrix)) < 1e-10:
         return None
     return np.asarray(np.linalg.solve(rows[:, 1:], -rows[:, 0]), dtype=float)
 
@@ -152,9 +155,10 @@ def _first_rightmost(
         roots = [*wanted, *(s.conjugate() for s in wanted if s.imag)]
         roots.sort(key=lambda s: (-s.real, -s.imag))
         edge = roots[-1].real - 1e-5 * (abs(roots[-1]) + 1 / (plane.delay or 1.0))
-        if _is_alone(model, edge, len(roots)):
+        others = _count(model, edge) - len(roots)
+        if others == 0:
             return _confirmed(model, plane.named(point), tuple(roots), edge)
-        objections.append((model, roots))
+        objections.append((model, roots, others))
     a, b = plane.names
     if not objections:
         cause = (
@@ -163,17 +167,17 @@ def _first_rightmost(
             else "the equations are singular"
         )
         raise RefusedError(f"no values of {a} and {b} give all of those roots: {cause}")
-    others = f"; the other crossings{band} fail too" if len(objections) > 1 else ""
+    rest = f"; the other crossings{band} fail too" if len(objections) > 1 else ""
     raise RefusedError(
-        f"those roots cannot be the rightmost: {_objection(plane, *objections[0])}{others}"
+        f"those roots cannot be the rightmost: {_objection(plane, *objections[0])}{rest}"
     )
 
 
-def _is_alone(model: Model, edge: float, placed: int) -> bool:
+def _count(model: Model, edge: float) -> float:
     try:
-        return count_roots(model, right_of=edge) == placed
+        return count_roots(model, right_of=edge)
     except InputError:  # infinitely many, or more than can be counted
-        return False
+        return np.inf
 
 
 def _confirmed(
@@ -186,13 +190,12 @@ def _confirmed(
     )
 
 
-def _objection(plane: ParameterPlane, model: Model, roots: list[complex]) -> str:
+def _objection(plane: ParameterPlane, model: Model, roots: list[complex], count: float) -> str:
     values = ", ".join(f"{name} = {model.parameters[name]:.6g}" for name in plane.names)
     placed = f"{values} gives {' and '.join(dict.fromkeys(map(_show, roots)))}"
-    try:
-        found = compute_spectrum(model, at_least=len(roots) + 1).values
-    except InputError as error:
-        return f"{placed}, but {error}"
+    if count > _MAX_LISTED:
+        return f"{placed}, but more than {_MAX_LISTED} others lie right of them"
+    found = compute_spectrum(model, at_least=len(roots) + 1).values
     others = [s for s in found if min(abs(s - r) for r in roots) > 1e-4 * (abs(s) + 1e-3)]
     return f"{placed}, but also {_show(others[0]) if others else 'further roots beside them'}"
 

@@ -7,7 +7,7 @@ from .feedback_file import load_feedback
 from .rational import RationalFit, fit_rational
 from .receptance import DelayedFeedback, Receptance, ReducedMatrix
 from .roots import CountedRoots, beyn_roots, grid_roots
-from .second_opinion import check_measured, fitted_spectrum
+from .second_opinion import check_measured
 from .structure import TableAnalysis, analyse_table
 from .verdict import Verdict
 
@@ -25,7 +25,6 @@ __all__ = [
     "check_measured",
     "count_unstable",
     "fit_rational",
-    "fitted_spectrum",
     "grid_roots",
     "load_feedback",
     "load_response",

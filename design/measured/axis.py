@@ -39,9 +39,16 @@ class MeasuredLoop:
             rate = 2 * np.pi / self.sample_time
             reach = int(self.tube.response.omega[-1] / rate) + 2
             shifts = rate * np.arange(-reach, reach + 1)
-        F = np.concatenate([self.feedback(omega + shift) for shift in shifts], axis=2)
-        values, noise, slack = zip(*(self.tube(omega + shift) for shift in shifts), strict=True)
-        return F, np.hstack(values), np.hstack(noise), np.hstack(slack)
+        points, (m, p) = (omega[:, None] + shifts).ravel(), self.tube.response.shape
+        F = self.feedback(points).reshape(len(omega), len(shifts), p, m).swapaxes(1, 2)
+        H, noise, slack = self.tube(points)
+        tall = len(omega), len(shifts) * m, p
+        return (
+            F.reshape(len(omega), p, tall[1]),
+            H.reshape(tall),
+            noise.reshape(tall),
+            slack.reshape(tall),
+        )
 
     def gain(self, omega: FloatArray) -> ComplexArray:
         """Return L = F H, shape (N, p, p)."""

@@ -109,7 +109,7 @@ def _winding(
         raise LimitError(
             f"the contour needs more than {MAX_CONTOUR_POINTS:,} points; ask for a smaller region"
         )
-    t = np.linspace(0, 1, int(needed))
+    t = np.linspace(0, 1, int(needed)) ** 1.003  # uneven, to miss rigid-body poles at s = 0
     values = J.log_characteristic(path(t))
     while np.isfinite(values).all() and len(t) < 4 * MAX_CONTOUR_POINTS:
         change = np.diff(values)

@@ -91,28 +91,37 @@ def fit_rational(response: MeasuredResponse, *, stable: bool = True) -> Rational
     noise = estimate_noise(omega, values, values) if stated is None else _floored(stated, values)
     used = slice(None, None, -(-len(omega) // _MAX_FITTED_FREQUENCIES))
 
-    def refit(data: ComplexArray, poles: ComplexArray) -> PartialFractions:
-        return vector_fit(omega[used], data[used], noise[used], poles, stable=stable)
+    model = _grow(omega[used], values[used], noise[used], stable, stated is not None)
+    constant = bool(model.constant.any())
 
-    model = _grow(omega[used], values[used], noise[used], stable)
+    def refit(data: ComplexArray, poles: ComplexArray, rounds: int = 8) -> PartialFractions:
+        return vector_fit(
+            omega[used],
+            data[used],
+            noise[used],
+            poles,
+            stable=stable,
+            constant=constant,
+            rounds=rounds,
+        )
+
+    def misfit_of(fit: PartialFractions) -> float:
+        return float(np.sqrt(np.mean(np.abs((values - fit(1j * omega)) / noise) ** 2)))
+
     if stated is None:  # what looked like noise may have been a resonance
         noise = estimate_noise(omega, values, values - model(1j * omega))
-        model = refit(values, model.poles)
-    fitted = model(1j * omega)
-    misfit = float(np.sqrt(np.mean(np.abs((values - fitted) / noise) ** 2)))
+        model = min(model, refit(values, model.poles), key=misfit_of)
 
-    # Every other replica gets a spare pair of poles, since the order is uncertain too.
     rng = np.random.default_rng(0)
     spare = omega[-1] * np.array([-1 + 1j, -1 - 1j])
     replicas = []
     for k in range(_REPLICAS):
         draw = rng.normal(size=(*values.shape, 2)) @ np.array([1, 1j]) / np.sqrt(2)
-        data = fitted + noise * draw
-        if k % 2:
-            poles = np.append(refit(data, model.poles).poles, spare)
-            replicas.append(vector_fit(omega, data, noise, poles, stable=stable, rounds=0))
-        else:
-            replicas.append(refit(data, model.poles))
+        data = model(1j * omega) + noise * draw
+        replica = refit(data, model.poles)
+        # Every other one gets a spare pair of poles, since the order is uncertain too.
+        replicas.append(refit(data, np.append(replica.poles, spare), 0) if k % 2 else replica)
+    misfit = misfit_of(model)
     distance = _trusted_distance(model, tuple(replicas), omega) if misfit < _MAX_MISFIT else 0.0
     return RationalFit(model, tuple(replicas), noise, misfit, distance, float(omega[-1]))
 
@@ -122,25 +131,35 @@ def _floored(noise: FloatArray, values: ComplexArray) -> FloatArray:
 
 
 def _grow(
-    omega: FloatArray, values: ComplexArray, noise: FloatArray, stable: bool
+    omega: FloatArray, values: ComplexArray, noise: FloatArray, stable: bool, noise_is_known: bool
 ) -> PartialFractions:
     """Add a pair of poles where the residual is largest, until three in a row do not help."""
-    numbers, per_pole = 2 * values.size, 1 + values[0].size
-    most = max(2, min(MAX_POLES, numbers // (3 * per_pole)))
-    error = np.abs(values / noise) ** 2
-    poles = np.empty(0, dtype=complex)
-    scored: list[tuple[float, PartialFractions]] = []
-    while len(poles) + 2 <= most:
+    numbers, entries = 2 * values.size, values[0].size
+
+    def errors(model: PartialFractions) -> FloatArray:
+        return np.asarray(np.abs((values - model(1j * omega)) / noise) ** 2)
+
+    def cost(model: PartialFractions) -> float:
+        misfit = errors(model).mean() + 1e-300
+        penalty = 2 * len(model.poles) * (1 + entries) * np.log(numbers)
+        # A constant warns of higher modes, so it need only beat chance (about 1 in 5,000).
+        penalty += (2 * entries + 14) * model.constant.any()
+        return float(numbers * (misfit if noise_is_known else np.log(misfit)) + penalty)
+
+    fits: list[PartialFractions] = []
+    poles, error = np.empty(0, dtype=complex), np.abs(values / noise) ** 2
+    for _ in range(max(1, min(MAX_POLES, numbers // (3 + 3 * entries)) // 2)):
         peak = omega[np.argmax(uniform_filter1d(error.sum(axis=(1, 2)), 3))]
         start = np.append(poles, peak * np.array([-0.05 + 1j, -0.05 - 1j]))
-        model = vector_fit(omega, values, noise, start, stable=stable)
-        poles, error = model.poles, np.abs((values - model(1j * omega)) / noise) ** 2
-        exact = np.abs(values - model(1j * omega)).max() < 1e-10 * np.abs(values).max()
-        cost = numbers * np.log(error.mean() + 1e-300) + 2 * len(poles) * per_pole * np.log(numbers)
-        scored.append((float(cost), model))
-        if exact or np.argmin([score for score, _ in scored]) < len(scored) - 3:
+        plain = vector_fit(omega, values, noise, start, stable=stable)
+        if np.abs(values - plain(1j * omega)).max() < 1e-10 * np.abs(values).max():
+            return plain
+        offset = vector_fit(omega, values, noise, plain.poles, stable=stable, constant=True)
+        fits.append(min(plain, offset, key=cost))
+        poles, error = fits[-1].poles, errors(fits[-1])
+        if min(fits, key=cost) not in fits[-3:]:
             break
-    return min(scored, key=lambda entry: entry[0])[1]
+    return min(fits, key=cost)
 
 
 def _spread(

@@ -137,7 +137,11 @@ class ReducedMatrix:
     def __call__(self, s: ArrayLike) -> ComplexArray:
         """Return J at each of N points, shape (N, p, p)."""
         points = np.atleast_1d(np.asarray(s, dtype=complex))
-        loop = self.feedback(points) @ self.receptance.evaluate(points)
+        try:
+            H = self.receptance.evaluate(points)
+        except (ZeroDivisionError, np.linalg.LinAlgError):  # a point fell exactly on a pole
+            H = self.receptance.evaluate(points + 1e-12 * (np.abs(points) + self.scale))
+        loop = self.feedback(points) @ H
         return np.asarray(np.eye(loop.shape[-1]) + loop)
 
     @property

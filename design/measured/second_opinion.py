@@ -6,18 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...model import IMC, Controller, DelaySystem, InputError, QuasiMatrix, RefusedError
+from ...model import IMC, Controller, InputError
 from ...model.arrays import ComplexArray, FloatArray
-from ...model.basis import Basis
 from ...model.checks import require_nonnegative, suggest
 from ...model.response import MeasuredResponse
 from ...model.table.header import canonical_unit
 from ..laws.wiring import connect
-from ..spectrum import Region, Spectrum, compute_spectrum
-from ..stability import check_loop, closed_loop_characteristic, controller_response
+from ..stability import check_loop, controller_response
 from ..stability.check import FRAGILE_MS
 from .axis import MeasuredLoop, sweep_axis
-from .rational import RationalFit, fit_rational
 from .tube import Estimate, Tube, interpolated_tube
 from .verdict import Verdict, judge, still_rising
 
@@ -77,40 +74,6 @@ def check_measured(
             f"{verdict.ms:.3g}, above {FRAGILE_MS:g}"
         )
     return replace(verdict, warnings=tuple(warnings))
-
-
-def fitted_spectrum(
-    response: MeasuredResponse,
-    controller: Controller,
-    *,
-    sample_time: float,
-    stable: bool = True,
-    region: Region | None = None,
-) -> tuple[RationalFit, Spectrum]:
-    """Estimate the loop's roots through a rational fit of the response; by default, those trusted.
-
-    The hold counts as half a sample of delay. `stable` is as for `fit_rational`.
-
-    Raises
-    ------
-    RefusedError
-        If no rational model explains the response.
-    """
-    seen = as_seen_by(controller, response)
-    fit = fit_rational(seen, stable=stable)
-    if not fit.explains_data:
-        raise RefusedError(fit.complaint)
-    A, B, C = fit.model.real_form()
-    plant = DelaySystem(
-        A,
-        QuasiMatrix.constant(B, Basis(0, sample_time / 2)),
-        C,
-        states=[f"mode {k + 1}" for k in range(len(A))],
-        inputs=[controller.input],
-        outputs=controller.signals,
-    )
-    characteristic = closed_loop_characteristic(controller, plant)
-    return fit, compute_spectrum(characteristic, region=region or fit.trusted_region)
 
 
 def as_seen_by(controller: Controller, response: MeasuredResponse) -> MeasuredResponse:

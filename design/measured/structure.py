@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...model.arrays import FloatArray
 from ...model.errors import InputError, RefusedError
 from ...model.response import MeasuredResponse
 from ..spectrum import Region, Root
@@ -14,6 +15,7 @@ from .rational import RationalFit, fit_rational
 from .receptance import DelayedFeedback, Receptance, ReducedMatrix
 from .roots import CountedRoots, grid_roots, newton_trace
 from .tube import Tube, fitted_tube, interpolated_tube
+from .vector_fitting import PartialFractions
 from .verdict import Verdict, judge
 
 _WAIVER = "or pass --assume-rolloff if the loop is blind there"
@@ -143,15 +145,13 @@ def _modes_outside(
     omega, poles = response.omega, fit.model.poles
     size = np.linalg.norm(response.values, axis=(1, 2))
 
-    def shows(chosen: np.typing.NDArray[np.bool_]) -> bool:
-        part = np.tensordot(
-            1 / (1j * omega[:, None] - poles[chosen]), fit.model.residues[chosen], 1
-        )
+    def shows(chosen: np.typing.NDArray[np.bool_], constant: FloatArray) -> bool:
+        part = PartialFractions(poles[chosen], fit.model.residues[chosen], constant)(1j * omega)
         return bool(np.any(np.linalg.norm(part, axis=(1, 2)) > 1e-4 * size))
 
-    if shows(np.abs(poles) < omega[0]):
+    if shows(np.abs(poles) < omega[0], np.zeros(response.shape)):
         return f"the table shows a mode below its start at {omega[0]:.3g} rad/s. Start it lower"
-    if shows(np.abs(poles) > omega[-1]) and not assume_rolloff:
+    if shows(np.abs(poles) > omega[-1], fit.model.constant) and not assume_rolloff:
         return (
             f"the table shows a mode above its end at {omega[-1]:.3g} rad/s, which the feedback "
             f"could drive unstable. Measure to higher frequencies, {_WAIVER}"

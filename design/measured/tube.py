@@ -129,7 +129,8 @@ def _bulk_delays(response: MeasuredResponse) -> FloatArray:
     # Each step votes alike, unless it is lost in noise.
     floor = 1e-300 if response.standard_errors is None else 9 * response.standard_errors[1:] ** 2
     links /= np.abs(links) + floor + 1e-300
-    longest = np.pi / steps.min()
+    longest, some = np.pi / steps.min(), slice(None, None, len(steps) // 2000 + 1)
+    steps, links = steps[some], links[some]
     trials = np.append(0.0, np.geomspace(min(0.01 / steps.max(), longest), longest, 1500))
     agreement = [np.tensordot(np.exp(1j * steps * trial), links, axes=1).real for trial in trials]
     return np.asarray(trials[np.argmax(agreement, axis=0)])

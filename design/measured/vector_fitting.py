@@ -11,21 +11,18 @@ from ...model.arrays import ComplexArray, FloatArray
 
 @dataclass(frozen=True, eq=False)
 class PartialFractions:
-    """H(s) = sum of residues[k] / (s - poles[k]), with conjugates listed and m by p residues."""
+    """H(s) = constant + sum of residues[k] / (s - poles[k]), with conjugates listed.
+
+    The m by p `constant` stands for modes above the band (their residual flexibility).
+    """
 
     poles: ComplexArray
     residues: ComplexArray
+    constant: FloatArray
 
     def __call__(self, s: ComplexArray) -> ComplexArray:
         """Return H at each of N points, shape (N, m, p)."""
-        return np.tensordot(1 / (s[:, None] - self.poles), self.residues, axes=1)
-
-    def real_form(self) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Return real A, B and C with C (s I - A)^-1 B equal to the first column of H."""
-        pairing = _pairing(self.poles).conj()
-        A = np.linalg.solve(pairing, self.poles[:, None] * pairing)
-        B = np.linalg.solve(pairing, np.ones((len(self.poles), 1)))
-        return A.real, B.real, (self.residues[:, :, 0].T @ pairing).real
+        return self.constant + np.tensordot(1 / (s[:, None] - self.poles), self.residues, axes=1)
 
 
 def vector_fit(
@@ -35,9 +32,10 @@ def vector_fit(
     poles: ComplexArray,
     *,
     stable: bool,
+    constant: bool = False,
     rounds: int = 8,
 ) -> PartialFractions:
-    """Fit a real, strictly proper model with common poles, starting from `poles`.
+    """Fit a real model with common poles, starting from `poles`; with a `constant` if asked.
 
     Each round solves w(s) H(s) = sum r_k / (s - p_k), with w = 1 + sum c_k / (s - p_k), by
     least squares weighted with 1 / `noise`; the zeros of w are the next poles. With `stable`,
@@ -46,30 +44,37 @@ def vector_fit(
     data, weights = values.reshape(len(omega), -1).T, 1 / noise.reshape(len(omega), -1).T
     poles = _ordered(poles)
     for _ in range(rounds):
-        previous, poles = poles, _relocate(omega, data, weights, poles)
+        previous, poles = poles, _relocate(omega, data, weights, poles, constant)
         sign = -1.0 if stable else np.where(poles.real > 0, 1.0, -1.0)
         decay = np.maximum(np.abs(poles.real), 1e-12 * (np.abs(poles) + omega[0]))
         poles = _ordered(sign * decay + 1j * poles.imag)
         if np.all(np.abs(poles - previous) < 1e-6 * np.abs(poles.real)):
             break
     pairing = _pairing(poles)
-    basis = 1 / (1j * omega[:, None] - poles) @ pairing
-    fitted = [
-        _solve(_stack(w[:, None] * basis), _stack(w * h))
-        for h, w in zip(data, weights, strict=True)
-    ]
-    return PartialFractions(poles, (pairing @ np.transpose(fitted)).reshape(-1, *values.shape[1:]))
+    basis = np.column_stack(
+        [1 / (1j * omega[:, None] - poles) @ pairing, np.full(len(omega), constant)]
+    )
+    fitted = np.transpose(
+        [
+            _solve(_stack(w[:, None] * basis), _stack(w * h))
+            for h, w in zip(data, weights, strict=True)
+        ]
+    )
+    shape = values.shape[1:]
+    offset = constant * fitted[-1].reshape(shape)
+    return PartialFractions(poles, (pairing @ fitted[:-1]).reshape(-1, *shape), offset)
 
 
 def _relocate(
-    omega: FloatArray, data: ComplexArray, weights: FloatArray, poles: ComplexArray
+    omega: FloatArray, data: ComplexArray, weights: FloatArray, poles: ComplexArray, constant: bool
 ) -> ComplexArray:
     n, pairing = len(poles), _pairing(poles)
     basis = 1 / (1j * omega[:, None] - poles) @ pairing
-    blocks = []
+    own = np.pad(basis, [(0, 0), (0, int(constant))], constant_values=1)
+    skip, blocks = own.shape[1], []
     for h, w in zip(data, weights, strict=True):  # QR removes each entry's own residues
-        equations = w[:, None] * np.column_stack([basis, -h[:, None] * basis, h])
-        blocks.append(np.linalg.qr(_stack(equations), mode="r")[n : 2 * n, n:])
+        equations = w[:, None] * np.column_stack([own, -h[:, None] * basis, h])
+        blocks.append(np.linalg.qr(_stack(equations), mode="r")[skip : skip + n, skip:])
     reduced = np.vstack(blocks)
     c = pairing @ _solve(reduced[:, :-1], reduced[:, -1])
     real_form = np.linalg.solve(pairing, (np.diag(poles) - c[:, None]) @ pairing).real

@@ -81,18 +81,15 @@ def judge(loop: MeasuredLoop, open_loop_unstable: int, narrow: str | None) -> Ve
             "unstable poles (--open-loop-unstable), or its phase has the wrong sign"
         )
     elif count > 0:
-        closest = sweep.omega[np.argmax(sweep.sensitivity)]
-        reason = (
-            f"The loop is unstable: it has {'at least ' if narrow else ''}{_roots(count)} on the "
-            f"measured response, which passes closest to -1 at {closest:.3g} rad/s."
-        )
+        found = f"{'at least ' if narrow else ''}{_roots(count)}"
+        reason = f"The loop is unstable: on the measured response it has {found}."
         return Verdict(count, reason, radius, sweep)
     elif narrow:
         cause = f"the measured band is too narrow: {narrow}"
     else:
         reason = (
             f"The loop is stable on the response measured from {low:.3g} to {high:.3g} rad/s, "
-            f"with {COVERAGE:g} standard errors allowed for."
+            f"with {COVERAGE:g} standard errors allowed for and no resonance assumed above."
         )
         return Verdict(0, reason, radius, sweep, _margins(loop, sweep))
     return Verdict(None, f"No verdict: {cause}.", radius, sweep)
