@@ -10,21 +10,29 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...model.arrays import FloatArray
+from ...model.arrays import ComplexArray, FloatArray
 from .line import Line, scan_line
-from .open_loop import OpenLoop, equilibrate
+from .open_loop import OpenLoop
 
 _MAX_STEPS = 400
+_ROOMY = 5.0  # The line has room while it can move a fifth of its scale in one step.
 _TRUST = 0.6  # While |dM / M| < 1 on the line, no pole can cross it (Rouche's theorem).
 
 
 def push_left(
-    loop: OpenLoop, gains: FloatArray, sigma: float, floor: float, *, tolerance: float
+    loop: OpenLoop,
+    gains: FloatArray,
+    sigma: float,
+    floor: float,
+    *,
+    tolerance: float,
+    eager: bool = False,
 ) -> Iterator[Line]:
     """Yield lines that move left from `sigma`, each with gains that have no pole right of it.
 
-    It ends at `floor`, or when the line's step is below `tolerance` times its distance from the
-    imaginary axis. It yields nothing if `gains` leave a pole right of `sigma`.
+    It ends at `floor`, when the gains run away, or when the line's step is below `tolerance` times
+    its distance from the imaginary axis. It yields nothing if `gains` leave a pole right of
+    `sigma`. The gains change only when the line needs room, which keeps them small, unless `eager`.
     """
     line = scan_line(loop, gains, sigma)
     if line.poles_right != 0:
@@ -32,9 +40,14 @@ def push_left(
     yield line
     stride = 1.0
     for _ in range(_MAX_STEPS):
-        gains, slope = _centre(line)
-        step = stride / (slope + (loop.delays[-1] / 2 if loop.delays else 0.0))
+        scale = max(abs(line.sigma), loop.rate)
+        gains, slope = line.gains, float(line.slope.max())
+        if eager or slope * scale > _ROOMY * stride:
+            gains, slope = _centre(line)
+        step = min(stride / (slope + max(loop.delays, default=0.0) / 2), scale)
         if line.sigma <= floor or step < tolerance * max(abs(line.sigma), 1e-3 * loop.rate):
+            return
+        if line.sigma < 0 and loop.delays and loop.gain_level(gains) > 1:
             return
         moved = scan_line(loop, gains, max(line.sigma - step, floor), like=line)
         if moved.poles_right == 0:
@@ -50,28 +63,23 @@ def push_left(
 def gain_directions(line: Line) -> FloatArray:
     """Return changes of the gains, one a row, each of which changes M on the line about as much."""
     stacked = np.concatenate([line.states.real, line.states.imag])
-    columns = equilibrate(np.abs(stacked).max(axis=0, keepdims=True))[1]
+    sizes = np.abs(stacked).max(axis=0)
+    # A state that the input does not reach holds only rounding error, and gets no gain.
+    columns = 1 / np.where(sizes > 1e-13 * sizes.max(), sizes, np.inf)
     _, singular, Vh = np.linalg.svd(stacked * columns, full_matrices=False)
-    directions = Vh[singular > 1e-13 * singular[0]] * columns
+    directions = Vh[singular > 1e-11 * singular[0]] * columns
     return np.asarray(directions / np.abs(line.states @ directions.T).max(axis=0)[:, None])
 
 
 def _centre(line: Line) -> tuple[FloatArray, float]:
-    """Lower the barrier by Gauss-Newton steps; return the gains and the largest ``|M'/M|`` left."""
+    """Lower the barrier in a few steps; return the gains and the largest ``|M'/M|`` left."""
     directions = gain_directions(line)
     states = line.states @ directions.T
     weight = 1 / np.sqrt(np.diff(line.omega))
     move, change = np.zeros(len(directions)), line.change
     for _ in range(4):
-        ratio = 1 + states @ move
-        jacobian = np.diff(states / ratio[:, None], axis=0) * weight[:, None]
         residual = change * weight
-        step = np.linalg.lstsq(
-            np.concatenate([jacobian.real, jacobian.imag]),
-            -np.concatenate([residual.real, residual.imag]),
-            rcond=None,
-        )[0]
-        step *= _TRUST / max(_TRUST, np.abs(states @ step / ratio).max())
+        step = _damped_step(states / (1 + states @ move)[:, None], weight, residual)
         for share in (1.0, 0.3):
             ratio = 1 + states @ (move + share * step)
             trial = line.change + np.log(ratio[1:] / ratio[:-1])
@@ -81,3 +89,15 @@ def _centre(line: Line) -> tuple[FloatArray, float]:
         else:
             break
     return line.gains + move @ directions, float((np.abs(change) * weight**2).max())
+
+
+def _damped_step(states: ComplexArray, weight: FloatArray, residual: ComplexArray) -> FloatArray:
+    """Return the least damped Levenberg-Marquardt step that stays within the trust region."""
+    jacobian = np.diff(states, axis=0) * weight[:, None]
+    curvature, axes = np.linalg.eigh((jacobian.conj().T @ jacobian).real)
+    gradient = (jacobian.conj().T @ residual).real @ axes
+    damping = np.linalg.norm(residual) ** 2 * np.geomspace(1e-3, 1e3, 20)
+    steps = -(gradient / (curvature + damping[:, None])) @ axes.T
+    sizes = np.abs(states @ steps.T).max(axis=0)
+    chosen = int(np.argmax(sizes <= max(_TRUST, sizes.min())))
+    return np.asarray(steps[chosen] * _TRUST / max(_TRUST, sizes[chosen]), dtype=float)

@@ -1,8 +1,8 @@
 """The linear equations that put a pole at a point (Vyhlidal 2003, section 4.5).
 
 ``M(s, K) = det(Delta(s) + b(s) K)`` vanishes d times at a point when ``u(s) + K x(s)`` does, where
-``(x, u)`` spans the null space of ``[Delta, -b]``. That gives the thesis's equations (4.62) to (4.67),
-up to a factor, without expanding a determinant; and it holds at the open loop's own poles too.
+``(x, u)`` spans the null space of ``[Delta, -b]``. That gives the thesis's equations (4.62) to
+(4.67), up to a factor, without expanding a determinant; and it holds at the open loop's poles too.
 """
 
 from collections.abc import Mapping
@@ -91,7 +91,9 @@ def _scaled_pencil(loop: OpenLoop, pole: complex, order: int) -> tuple[ComplexAr
         raise RefusedError(f"{format_pole(pole)} is too far out for this plant: its terms overflow")
     # The slope joins the scale so that an entry that vanishes at this very point stays small.
     rows, columns = equilibrate(np.abs(N[0]) + np.abs(N[1]))
-    return rows[:, None] * (N if pole.imag else N.real) * columns, columns
+    # Real arithmetic at a real pole gives a real null vector.
+    scaled: ComplexArray = np.asarray(rows[:, None] * (N if pole.imag else N.real) * columns)
+    return scaled, columns
 
 
 def _has_full_rank(matrix: ComplexArray) -> bool:

@@ -1,4 +1,4 @@
-"""A design's figures from the law that will run, and from the stability check of the sampled loop."""
+"""A design's figures from the law that will run, and from the sampled loop's stability check."""
 
 import math
 

@@ -13,7 +13,8 @@ from .conditions import least_gains, mode_series, pole_conditions
 from .open_loop import OpenLoop
 from .refusals import require_stabilizable
 from .result import PoleDesign, confirmed_spectrum
-from .stabilization import Progress, leftmost_goal, stopping_notes
+from .stabilization import Progress
+from .stopping import Stop
 
 _MAX_ITERATIONS = 300
 _HALVINGS = 4
@@ -88,11 +89,11 @@ def place_continuously(
         require_positive("step", step)
     loop = OpenLoop.of(model, integral=integral, use=use)
     opened = require_stabilizable(loop)
-    floor = leftmost_goal(loop, opened, target)
-    history = _shift_poles(loop, opened, step, floor, progress or (lambda share: None))
+    stop = Stop.of(loop, opened, target)
+    history = _shift_poles(loop, opened, step, stop.floor, progress or (lambda share: None))
     controller = loop.controller(history[-1].gains, "continuous")
     spectrum = confirmed_spectrum(controller)
-    notes = stopping_notes(loop, spectrum, floor, target)
+    notes = stop.notes(loop, history[-1].gains, spectrum)
     if len(history) > _MAX_ITERATIONS:
         notes += (f"the poles still moved after {_MAX_ITERATIONS} iterations; try a larger step",)
     design = ContinuousPlacement(controller, spectrum, notes, tuple(history), loop.names)
@@ -105,9 +106,11 @@ def _shift_poles(
     loop: OpenLoop, spectrum: Spectrum, step: float | None, floor: float, progress: Progress
 ) -> list[Iterate]:
     history = [_iterate(np.zeros(len(loop.used)), spectrum, 0)]
-    halvings = 0
+    halvings, scale = 0, max(loop.rate, spectrum.abscissa / 2)
     while halvings <= _HALVINGS and spectrum.abscissa > floor and len(history) <= _MAX_ITERATIONS:
-        shift = (step or 0.04 * max(loop.rate, abs(spectrum.abscissa))) / 2**halvings
+        # The default step grows on a long way, such as that from a slow lag to a short delay.
+        share = 0.04 * max(1.0, len(history) / 50)
+        shift = (step or share * max(scale, abs(spectrum.abscissa))) / 2**halvings
         moved = _try_shift(loop, history[-1], spectrum, shift)
         if moved is None:
             halvings += 1
@@ -128,19 +131,38 @@ def _try_shift(
     roots = _upper(spectrum)
     passed = sum(root.value.real > spectrum.abscissa - shift for root in roots)
     for count in range(max(passed, 1), len(roots) + 1):
+        gains = _shifted_gains(loop, last.gains, roots[:count], shift)
+        if gains is None:
+            return None
+        moved = compute_spectrum(loop.closed(gains), at_least=len(gains) + 4)
+        if moved.abscissa < spectrum.abscissa - shift / 3:
+            return _iterate(gains, moved, count), moved
+    return None
+
+
+def _shifted_gains(
+    loop: OpenLoop, gains: FloatArray, roots: list[Root], shift: float
+) -> FloatArray | None:
+    """Return the nearest gains that shift `roots`; None if there are too few gains for them."""
+    # A pair that is about to split has no useful derivative, so it is moved as two real poles.
+    split = [
+        part
+        for root in roots
+        for part in (
+            [Root(complex(root.value.real), root.multiplicity)] * 2
+            if 0 < root.value.imag < 2 * shift
+            else [root]
+        )
+    ]
+    for chosen in (split, roots):
         try:
-            rows = _shift_conditions(loop, last.gains, roots[:count], shift)
+            rows = _shift_conditions(loop, gains, chosen, shift)
         except RefusedError:
             return None
-        if len(rows) > len(loop.used):
-            return None
-        rows[:, -1] += rows[:, :-1] @ last.gains
-        change = least_gains(rows)
-        if change is None:
-            return None
-        moved = compute_spectrum(loop.closed(last.gains + change))
-        if moved.abscissa < spectrum.abscissa - shift / 3:
-            return _iterate(last.gains + change, moved, count), moved
+        if len(rows) <= len(gains):
+            rows[:, -1] += rows[:, :-1] @ gains
+            change = least_gains(rows)
+            return None if change is None else gains + change
     return None
 
 

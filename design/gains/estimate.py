@@ -12,14 +12,15 @@ from scipy import fft
 
 from ...model import DelaySystem, Model, QuasiMatrix
 from ...model.arrays import ComplexArray, FloatArray
+from ..stability.sampled_plant import SampledPlant
 from .line import scan_line
 from .open_loop import OpenLoop
 
 # The response must settle to 1.9 %, so that a ripple that grazes 2 % does not decide the design.
 BAND = 0.019
 _TIME_POINTS = 768
+_MAX_TURN = 2.0  # radians between frequencies; a faster curve is too near -1 to be counted
 _DAMPING = 3.0  # over one period of the transform
-_ALIASES = 8
 
 
 @dataclass(frozen=True)
@@ -52,21 +53,17 @@ class PlantResponse:
 LoopFunction = Callable[[FloatArray, PlantResponse], tuple[ComplexArray, ComplexArray]]
 
 
-def plant_response(system: DelaySystem, s: ComplexArray, sample_time: float) -> PlantResponse:
-    """Return ``G(z) = (1 - 1/z) / Ts * sum G(s_k) / s_k`` over the aliases ``s + 2 pi j k / Ts``."""
-    lumped = {basis: D for basis, D in system.D.terms.items() if sample_time and not basis.widths}
-    smooth = system.D - QuasiMatrix(lumped, system.D.shape)
-    points, weights = s[None, :], np.ones((1, len(s)), dtype=complex)
-    if sample_time:
-        count = int(np.ceil(_ALIASES * min(1.0, np.abs(s).max() * sample_time)))
-        points = s + 2j * np.pi / sample_time * np.arange(-count, count + 1)[:, None]
-        weights = -np.expm1(-s * sample_time) / (sample_time * points)
-    states = system.state_transfer(points)[..., :1]
-    output = (system.C(points) @ states)[..., 0, 0] + smooth(points)[..., 0, 0]
-    output = (weights * output).sum(axis=0)
-    for basis, D in lumped.items():  # A sample is read before the new input is applied.
-        output += D[0, 0] * np.exp(-s * sample_time * (basis.delay // sample_time + 1))
-    return PlantResponse(s, sample_time, (weights[..., None] * states[..., 0]).sum(axis=0), output)
+def _sampler(system: DelaySystem, sample_time: float) -> Callable[[ComplexArray], PlantResponse]:
+    n = len(system.states)
+    C = QuasiMatrix.block([[np.eye(n)], [system.C[0, :]]])
+    D = QuasiMatrix.block([[np.zeros((n, 1))], [system.D[0, 0]]])
+    sampled = SampledPlant(DelaySystem(system.A, system.B[:, 0], C, D, system.H), sample_time)
+
+    def response(s: ComplexArray) -> PlantResponse:
+        signals = sampled(s)
+        return PlantResponse(s, sample_time, signals[:, :n], signals[:, n])
+
+    return response
 
 
 class Estimator:
@@ -76,7 +73,7 @@ class Estimator:
         self, model: Model, law: LoopFunction, integral: bool, sample_time: float, horizon: float
     ) -> None:
         self._law, self._integral = law, integral
-        system, period = model.system, horizon / 0.75
+        plant, period = _sampler(model.system, sample_time), horizon / 0.75
         step = period / _TIME_POINTS
         if sample_time:
             step = sample_time * np.ceil(step / sample_time)
@@ -84,19 +81,19 @@ class Estimator:
         self._time = step * np.arange(int(0.75 * size))
         damping = _DAMPING / (size * step)
         near_zero = 1e-5 / horizon
-        s = damping + 2j * np.pi * fft.rfftfreq(size, step)
-        self._transient = plant_response(system, np.append(near_zero, s), sample_time)
+        s: ComplexArray = damping + 2j * np.pi * fft.rfftfreq(size, step).astype(complex)
+        self._transient = plant(np.append(near_zero, s))
         self._unit_step = (self._transient.integrator[1:] + sample_time) / step
         self._undamp = np.exp(damping * self._time)
 
         nyquist = np.pi / sample_time if sample_time else np.inf
         top = min(nyquist, 5000 / horizon)
         omega, self._unstable_poles = _frequencies(model, near_zero, 0.5 / horizon, top)
-        s = near_zero + 1j * omega
+        s = near_zero + 1j * omega.astype(complex)
         self._reaches_nyquist = top == nyquist
-        self._readings = [plant_response(system, s, sample_time)]
+        self._readings = [plant(s)]
         if sample_time:
-            exact, late = plant_response(system, s, 0.0), np.exp(-s * sample_time / 2)
+            exact, late = _sampler(model.system, 0.0)(s), np.exp(-s * sample_time / 2)
             self._readings.append(
                 PlantResponse(s, 0.0, exact.states * late[:, None], exact.output * late)
             )
@@ -108,11 +105,11 @@ class Estimator:
         for reading in self._readings[1:]:
             nearest = np.minimum(nearest, np.abs(1 + self._law(parameters, reading)[0]).min(axis=1))
         turns = np.angle(difference[:, 1:] * difference[:, :-1].conj())
-        turning = turns.sum(axis=1) - np.angle(difference[:, -1])
-        instability = np.abs(self._unstable_poles - np.round(turning / np.pi))
-        instability += np.abs(turns).max(axis=1) > 2.0  # too coarse to count by
+        turning, instability = turns.sum(axis=1), 1.0 * (np.abs(turns).max(axis=1) > _MAX_TURN)
         if not self._reaches_nyquist:  # Nothing is known beyond the band, so the gain must be gone.
+            turning -= np.angle(difference[:, -1])
             instability += np.maximum(np.abs(difference[:, -1] - 1) - 0.8, 0.0)
+        instability += np.abs(self._unstable_poles - np.round(turning / np.pi))
         return 1 / nearest, instability
 
     def responses(self, parameters: FloatArray) -> FloatArray:
@@ -148,18 +145,23 @@ class Estimator:
         time = self._time[1] * (last + (outside - BAND) / np.maximum(outside - inside, 1e-300))
         left = error[:, -count // 8 :].max(axis=1) / BAND
         late = self._time[-1] * (1 + np.log(np.maximum(left, 1.0)))
-        return np.where(left > 1, late, np.maximum(time, self._time[1]))
+        return np.asarray(np.where(left > 1, late, np.maximum(time, self._time[1])), dtype=float)
 
 
 def _frequencies(model: Model, sigma: float, low: float, top: float) -> tuple[FloatArray, int]:
     """Return frequencies that resolve the plant's resonances, and its number of unstable poles."""
-    loop = OpenLoop.of(model)
-    line = scan_line(loop, np.zeros(loop.order), sigma)
-    sharp = line.omega[1:][line.slope * line.omega[1:] > 20 + line.omega[1:] * sum(loop.delays)]
-    sharp = sharp[sharp < top][:300]
     low = min(low, top / 10)
-    grids = (
+    grids = [
+        np.zeros(1),
         np.geomspace(sigma / 10, low, 40),
         np.geomspace(low, top, int(45 * np.log(top / low))),
-    )
-    return np.unique(np.concatenate([[0.0], *grids, sharp])), line.poles_right or 0
+    ]
+    unstable = 0
+    if model.system.states:
+        loop = OpenLoop(model, model.system, integral=False, used=())
+        line = scan_line(loop, np.zeros(0), sigma)
+        omega = line.omega[1:]
+        sharp = (line.slope * omega > 20 + omega * sum(loop.delays)) & (omega < top)
+        grids.append(omega[sharp][:300])
+        unstable = line.poles_right or 0
+    return np.unique(np.concatenate(grids)), unstable

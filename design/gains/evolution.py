@@ -1,7 +1,7 @@
 """Differential evolution without bounds, for costs that can be abandoned half-way.
 
 SciPy's version needs a box around the answer, which nobody has for gains, and cannot tell the cost
-what a trial has to beat. Most trials lose on their first, cheap test, so that saves most of the work.
+what a trial has to beat. Most trials lose on the first plant, and then skip the others.
 """
 
 from collections.abc import Callable

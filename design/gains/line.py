@@ -42,7 +42,7 @@ class Line:
 
 
 def scan_line(loop: OpenLoop, gains: FloatArray, sigma: float, like: Line | None = None) -> Line:
-    """Sample the loop on ``Re s = sigma``, starting from the points that a line `like` it needed."""
+    """Sample the loop on ``Re s = sigma``, starting from the points of a line `like` it."""
     closed = loop.closed(gains)
 
     def log_determinant(omega: FloatArray) -> ComplexArray:
@@ -59,7 +59,7 @@ def scan_line(loop: OpenLoop, gains: FloatArray, sigma: float, like: Line | None
         if len(coarse) == 0 or len(omega) > _MAX_POINTS:
             s = sigma + 1j * omega
             matrices = closed(s)
-            states = np.linalg.solve(matrices, loop.b(s))[:, list(loop.used), 0]
+            states = np.linalg.solve(matrices, loop.b(s))[:, list(loop.used), 0].astype(complex)
             # Up there the matrix is near s I, so its eigenvalues tell the phase without wrapping.
             last = np.angle(np.linalg.eigvals(-1j * matrices[-1])).sum() + loop.order * np.pi / 2
             count = round((last - change.imag.sum()) / np.pi)

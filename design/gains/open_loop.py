@@ -78,9 +78,24 @@ class OpenLoop:
 
     @cached_property
     def rate(self) -> float:
-        """A rate, in 1/s, that is neither fast nor slow for this plant."""
-        rates = [self.reach(np.zeros(len(self.used)), 0.0), *(1 / delay for delay in self.delays)]
+        """The rate, in 1/s, of the plant's slowest lag or of its longest delay."""
+        reach = self.reach(np.zeros(len(self.used)), 0.0)
+        lags = np.abs(np.linalg.eigvals(self.system.A(0)))
+        rates = [reach, *lags[lags > 1e-7 * reach].tolist(), *(1 / each for each in self.delays)]
         return min((rate for rate in rates if rate > 0), default=1.0)
+
+    def unmeasured(self) -> tuple[str, ...]:
+        """Warn of feedback from states that a transfer function's realisation made up."""
+        system = self.model.system
+        inner = [
+            name for name in self.names if name in system.states and name not in system.outputs
+        ]
+        if self.model.kind != "transfer-function" or not inner:
+            return ()
+        return (
+            f"no sensor measures {', '.join(inner)}: such states only realise the transfer "
+            "function; for a rig, feed back the output alone, or design an IMC or a PID",
+        )
 
     def spread(self, gains: FloatArray) -> FloatArray:
         """Return K for every state, with zeros for those that are not used."""
@@ -102,7 +117,12 @@ class OpenLoop:
             if basis.power == 0:
                 delay = basis.reach if sigma < 0 else basis.delay
                 bound += np.abs(matrix) * np.exp(min(-sigma * delay, 300.0))
-        return float(np.abs(np.linalg.eigvals(bound)).max())
+        return float(np.abs(np.linalg.eigvals(bound)).max(initial=0.0))
+
+    def gain_level(self, gains: FloatArray) -> float:
+        """Return 1 for gains that make the loop 300 times as fast as anything in the plant."""
+        own = self.reach(0 * gains, 0.0), self.rate, *(1 / each for each in self.delays)
+        return self.reach(gains, 0.0) / (300 * max(own))
 
     def pencil(self, s: complex, order: int) -> ComplexArray:
         """Return the Taylor coefficients at `s` of ``[Delta, -b]``, up to `order`."""

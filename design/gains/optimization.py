@@ -1,6 +1,7 @@
 """State feedback from a specification."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,11 +11,13 @@ from ...model.checks import require_nonnegative
 from .centering import gain_directions
 from .estimate import PlantResponse
 from .limits import Limits
+from .line import Line, scan_line
 from .open_loop import OpenLoop, resting_point
 from .population import Family
 from .refusals import require_stabilizable
 from .search import Optimum, search_controller
-from .stabilization import leftmost_goal, lines_from_zero
+from .stabilization import lines_from_zero
+from .stopping import Stop
 
 _STARTS_PER_PARAMETER = 100
 
@@ -58,7 +61,7 @@ def optimize_gains(
     """
     require_nonnegative("sample_time", sample_time)
     loop = OpenLoop.of(model, integral=integral, use=use)
-    return search_controller(
+    optimum = search_controller(
         loop.model,
         _state_feedback(loop, sample_time),
         limits or Limits(),
@@ -66,6 +69,10 @@ def optimize_gains(
         variants=variants,
         progress=progress,
     )
+    warnings = (*optimum.warnings, *loop.unmeasured())
+    if not sample_time and not loop.b.reach:
+        warnings += ("with no input delay, only a sample time bounds the gains; give the rig's",)
+    return replace(optimum, warnings=warnings)
 
 
 def _state_feedback(loop: OpenLoop, sample_time: float) -> Family:
@@ -85,7 +92,7 @@ def _state_feedback(loop: OpenLoop, sample_time: float) -> Family:
         integrator = plant.integrator
         signals = np.column_stack([plant.states[:, used], -integrator * plant.output])
         paths = np.array([-integrator, np.ones_like(integrator)])
-        return parameters[:, :-1] @ signals.T + 0j, parameters[:, -2:] @ paths
+        return parameters[:, :-1] @ signals.T + 0j, np.asarray(parameters[:, -2:] @ paths, complex)
 
     def build(parameters: FloatArray) -> StateFeedback:
         return StateFeedback(
@@ -97,18 +104,19 @@ def _state_feedback(loop: OpenLoop, sample_time: float) -> Family:
         )
 
     rng = np.random.default_rng(0)
-    starts = _stabilising_gains(loop, rng)
+    starts = _stabilising_gains(loop, float(rest[-1]), rng)
     if loop.integral:
         starts = np.column_stack([starts, rng.random(len(starts)) * holding(starts)])
     return Family(build, law, starts, loop.integral)
 
 
-def _stabilising_gains(loop: OpenLoop, rng: np.random.Generator) -> FloatArray:
+def _stabilising_gains(loop: OpenLoop, steady_input: float, rng: np.random.Generator) -> FloatArray:
     """Scatter gains along the way that the poles take when they are pushed left from zero gains."""
     opened = require_stabilizable(loop)
-    lines = list(lines_from_zero(loop, opened, leftmost_goal(loop, opened, None), tolerance=0.01))
+    floor = Stop.of(loop, opened).floor
+    lines = lines_from_zero(loop, opened, floor, tolerance=0.01)
     if lines[-1].sigma >= 0:
-        lines = list(lines_from_zero(loop, opened, -loop.rate, tolerance=2e-4))
+        lines = lines_from_zero(loop, opened, floor)
     if lines[-1].sigma >= 0:
         raise RefusedError(
             f"no gains on {', '.join(loop.names)} were found that stabilise the plant: the best "
@@ -116,6 +124,7 @@ def _stabilising_gains(loop: OpenLoop, rng: np.random.Generator) -> FloatArray:
         )
     first = next(index for index, line in enumerate(lines) if line.sigma < 0)
     lines = lines[max(first - 2, 0) :]
+    lines += _gentle_lines(loop, steady_input) * (1 + len(lines) // 12)
     count = -(-_STARTS_PER_PARAMETER * (len(loop.used) + 1) // len(lines))
     clouds = []
     for line in lines:
@@ -126,3 +135,10 @@ def _stabilising_gains(loop: OpenLoop, rng: np.random.Generator) -> FloatArray:
         cloud[::3] *= np.exp(-4 * rng.random((len(cloud[::3]), 1)))
         clouds.append(cloud)
     return np.concatenate(clouds)
+
+
+def _gentle_lines(loop: OpenLoop, steady_input: float) -> list[Line]:
+    """Return the imaginary axis under weak integral action alone, if the plant is stable so."""
+    only_integral = np.eye(len(loop.used))[-1] * loop.integral
+    weak = [-share * loop.rate * steady_input * only_integral for share in (0.01, 0.05, 0.25)]
+    return [line for gains in weak if (line := scan_line(loop, gains, 0.0)).poles_right == 0]

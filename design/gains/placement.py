@@ -11,8 +11,8 @@ from ...model import InputError, RefusedError, SystemLike
 from ..spectrum import Root, Spectrum, compute_spectrum
 from .conditions import format_pole, least_gains, pole_conditions
 from .open_loop import OpenLoop
-from .refusals import first_fixed_pole, require_workable
-from .result import PoleDesign, confirmed_spectrum, obstacles
+from .refusals import first_fixed_pole, require_workable, why_fixed
+from .result import PoleDesign, confirmed_spectrum
 
 # Rounding splits a multiple pole by this share of its size, or less.
 _CLUSTER = 0.02
@@ -94,7 +94,7 @@ def place_poles(
     design = Placement(
         controller,
         spectrum,
-        tuple(_warnings(loop, spectrum, wanted, intruders)),
+        (*_warnings(loop, spectrum, wanted, intruders), *loop.unmeasured()),
         poles=tuple(Root(pole, count) for pole, count in wanted.items()),
         intruders=intruders,
         dominant=spectrum.complete and not intruders and not chained,
@@ -164,10 +164,14 @@ def _warnings(
     if slowest.real >= 0:
         return ["the poles of a stable loop have negative real parts"]
     if intruders and intruders[0].real > slowest.real:
-        return obstacles(loop, spectrum) or [
+        advice = "ask for slower poles, or see how far left the stabilize design gets"
+        if reason := why_fixed(loop, intruders[0]):
+            advice = f"the plant sets the limit: {reason}"
+        if intruders[0].real >= 0:
+            return ["that pole was not asked for, so the placed poles are not dominant", advice]
+        return [
             f"the placed poles are not dominant: {format_pole(intruders[0])} was not asked for and "
-            "lies right of them all; ask for slower poles, or see how far left the stabilize "
-            "design gets"
+            f"lies right of them all; {advice}"
         ]
     if intruders:
         passed = next(pole for pole in wanted if pole.real < intruders[0].real)

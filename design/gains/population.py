@@ -56,6 +56,10 @@ class Goal:
         excess[..., OVERSHOOT] = (figures[..., OVERSHOOT] - self.bounds[OVERSHOOT]) / 25
         return np.where(np.isinf(self.bounds), -np.inf, excess)
 
+    def is_met(self, figures: FloatArray) -> bool:
+        """Say whether one row of figures is within the bounds that are not soft."""
+        return bool((np.delete(self.excess(figures), self.soft) <= 1e-4).all())
+
     def cost(self, figures: FloatArray, weight: float) -> FloatArray:
         """Return the logarithm of the objective, plus a penalty on each excess."""
         weights = np.full(len(self.bounds), weight)
@@ -83,7 +87,12 @@ class Search:
         self._active = [0]
         self._horizon_changes = 0
         self.corrections = np.zeros((len(plants), SETTLING + 1))
-        self._set_horizon(10 * max(1 / OpenLoop.of(plants[0]).rate, 4 * sample_time))
+        system = plants[0].system
+        rate = (
+            OpenLoop(plants[0], system, integral=False, used=()).rate if system.states else np.inf
+        )
+        dead_time = max(system.C.reach, system.D.reach)
+        self._set_horizon(10 * (max(1 / rate, dead_time, 4 * sample_time) or 1.0))
 
     def first_population(self, goal: Goal) -> FloatArray:
         """Return the starts, thinned out or scattered to the size that their dimension needs."""
@@ -100,7 +109,7 @@ class Search:
                 break
         order = np.argsort(costs, kind="stable")
         kept = max(size, int(np.sum(costs < UNSTABLE)) // 2)
-        return starts[order[np.linspace(0, kept - 1, size).astype(int)]]
+        return np.take(starts, order[np.linspace(0, kept - 1, size).astype(int)], axis=0)
 
     def improve(
         self, goal: Goal, population: FloatArray, weight: float, rounds: int, tolerance: float

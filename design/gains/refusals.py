@@ -11,8 +11,8 @@ def require_workable(loop: OpenLoop) -> None:
     neutral = strong_stability(loop.system)
     if not neutral.strongly_stable:
         raise RefusedError(
-            f"the plant's neutral part is not strongly stable (gamma_0 = {neutral.gamma_0:.4g}, and "
-            "it must be below 1); state feedback leaves that part as it is, so no gains give a "
+            f"the plant's neutral part is not strongly stable (gamma_0 = {neutral.gamma_0:.4g}, "
+            "not below 1); state feedback leaves that part as it is, so no gains give a "
             "loop that stays stable under the smallest error in a delay"
         )
     if loop.integral and resting_point(loop.model.system) is None:

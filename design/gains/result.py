@@ -8,8 +8,6 @@ from ...model import RefusedError, StateFeedback
 from ..spectrum import Spectrum, compute_spectrum
 from ..stability import closed_loop_characteristic
 from .conditions import format_pole
-from .open_loop import OpenLoop
-from .refusals import why_fixed
 
 
 @dataclass(frozen=True)
@@ -75,15 +73,5 @@ def static_compensation(controller: StateFeedback) -> float | None:
 
 
 def confirmed_spectrum(controller: StateFeedback, at_least: int = 10) -> Spectrum:
-    """Return the poles of the loop closed from the controller itself, not from a design's working."""
+    """Return the poles of the loop that the controller itself closes, whatever designed it."""
     return compute_spectrum(closed_loop_characteristic(controller), at_least=at_least)
-
-
-def obstacles(loop: OpenLoop, spectrum: Spectrum) -> list[str]:
-    """Say what, if anything, in the plant itself keeps the rightmost pole where it is."""
-    essential = spectrum.strong_stability.essential_abscissa
-    if spectrum.abscissa <= essential + 0.01 * abs(essential):
-        return [f"the neutral part keeps chains of poles at Re s = {essential:.4g} for any gains"]
-    if spectrum.roots and (reason := why_fixed(loop, spectrum.roots[0].value)):
-        return [f"the plant itself sets the limit: {reason}"]
-    return []

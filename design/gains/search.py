@@ -32,6 +32,7 @@ _DEFAULT_LOAD_RATIO = 1.25
 _NO_OVERSHOOT = 0.004  # percent: what a limit of 0 allows for rounding and for slow tails
 _MARGIN = 1e-3  # The search aims this far inside the limits, for the error of its estimates.
 _BINDING = 0.01
+_WEIGHTS = (10.0, 100.0, 3000.0)  # of the penalty on a limit that is passed
 
 
 @dataclass(frozen=True)
@@ -99,7 +100,6 @@ def search_controller(
     defaults = tuple(index for index, value in enumerate(astuple(limits)) if value is None)
     bounds = _first_bounds(plants, limits, family.integral)
     search = Search(plants, family, sample_time)
-    warnings: list[str] = []
 
     def solve(objective: int, soft: tuple[int, ...], known: FloatArray | None) -> _Solution:
         return _minimise(search, Goal(objective, _aim(bounds), soft), known)
@@ -107,8 +107,10 @@ def search_controller(
     report(0.05)
     choose_load = family.integral and LOAD in defaults
     solution = solve(LOAD if choose_load else SETTLING, defaults, None)
-    report(0.5)
-    warnings += _relax_defaults(bounds, defaults, solution.worst)
+    report(0.4)
+    if np.isfinite(bounds[LOAD]) and set(_passed(bounds, solution.worst)) - set(defaults):
+        solution = solve(SETTLING, defaults, _least_load(search, bounds, defaults, len(plants)))
+    warnings = _relax_defaults(bounds, defaults, solution.worst)
     _require_met(bounds, solution.worst, len(plants))
     if choose_load:
         if warnings:
@@ -148,25 +150,43 @@ class _Solution:
 def _minimise(search: Search, goal: Goal, known: FloatArray | None) -> _Solution:
     """Search from the starts under a light penalty, then under ever heavier ones."""
     precision = 1.0 if goal.objective == SETTLING else 10.0
-    population = search.first_population(goal)
-    cloud = search.improve(goal, population, 3.0, 10, 0.03)
-    population = cloud.copy()
-    if known is not None:
-        population[-1] = known
-    population = search.improve(goal, population, 10.0, 16, 1e-3 * precision)
-    return _polish(search, goal, _Solution(population[0], np.empty(0), cloud), precision)
+    cloud = search.improve(goal, search.first_population(goal), 3.0, 10, 0.03)
+    population = cloud if known is None else np.vstack([known, cloud[:-1]])
+    best = search.improve(goal, population, 10.0, 16, 1e-3 * precision)[0]
+    solution = _polish(search, goal, best, cloud, precision)
+    if known is not None and not goal.is_met(solution.worst):
+        solution = _polish(search, goal, known, cloud, precision, _WEIGHTS[-1:])
+    return solution
 
 
-def _polish(search: Search, goal: Goal, solution: _Solution, precision: float = 1.0) -> _Solution:
-    """Search again round the best, with a penalty that grows until the hard limits hold."""
-    best = solution.best
-    for weight in (10.0, 100.0, 3000.0):
-        population = search.scatter(best, solution.cloud, 0.3)
+def _least_load(
+    search: Search, bounds: FloatArray, soft: tuple[int, ...], plants: int
+) -> FloatArray:
+    """Return a candidate within all the limits, or refuse with the least load IAE found."""
+    others = np.where(np.arange(SETTLING) == LOAD, np.inf, bounds)
+    solution = _minimise(search, Goal(LOAD, _aim(others), soft), None)
+    _relax_defaults(others, soft, solution.worst)
+    _require_met(others, solution.worst, plants)
+    _require_met(np.where(np.arange(SETTLING) == LOAD, bounds, others), solution.worst, plants)
+    return solution.best
+
+
+def _polish(
+    search: Search,
+    goal: Goal,
+    best: FloatArray,
+    cloud: FloatArray,
+    precision: float = 1.0,
+    weights: Sequence[float] = _WEIGHTS,
+) -> _Solution:
+    """Search again round `best`, with a penalty that grows until the hard limits hold."""
+    for weight in weights:
+        population = search.scatter(best, cloud, 0.3)
         best = search.improve(goal, population, weight, 8, 5e-4 * precision)[0]
         worst = search.figures(best).max(axis=0)
-        if not (np.delete(goal.excess(worst), goal.soft) > _MARGIN / 10).any():
+        if goal.is_met(worst):
             break
-    return _Solution(best, worst, solution.cloud)
+    return _Solution(best, worst, cloud)
 
 
 def _confirm(
@@ -185,12 +205,16 @@ def _confirm(
             for plant in plants
         ]
         measured = np.array([result or [np.inf] * (SETTLING + 1) for result in results])
+        estimated = search.figures(solution.best)
+        # The estimate holds the second reading of Ms: the continuous law behind half a sample.
+        measured[:, MS] = np.maximum(measured[:, MS], estimated[:, MS] - search.corrections[:, MS])
         worst = measured.max(axis=0)
         if attempt == 4 or not np.isfinite(worst[[MS, SETTLING]]).all() or _meets(bounds, worst):
             break
-        error = np.nan_to_num(measured - search.figures(solution.best), posinf=0.0, neginf=0.0)
+        error = np.nan_to_num(measured - estimated, posinf=0.0, neginf=0.0)
         search.corrections[:, :SETTLING] += np.maximum(error[:, :SETTLING], 0.0)
-        solution = _polish(search, Goal(SETTLING, _aim(bounds, attempt)), solution)
+        goal = Goal(SETTLING, _aim(bounds, attempt))
+        solution = _polish(search, goal, solution.best, solution.cloud)
     _require_met(bounds, worst, len(plants))
     if not np.isfinite(worst[SETTLING]):
         raise RefusedError("no controller was found that settles within these limits")
@@ -199,7 +223,7 @@ def _confirm(
 
 def _binding(search: Search, solution: _Solution, bounds: FloatArray) -> tuple[str, ...]:
     """Name the limits that are reached, by how much sooner the loop settles with each one eased."""
-    reached = np.flatnonzero(Goal(SETTLING, bounds).excess(solution.worst) > -_BINDING).tolist()
+    reached = _reached(bounds, solution.worst)
 
     def settling_when_eased(index: int) -> float:
         eased = _aim(bounds)
@@ -230,10 +254,8 @@ def _first_bounds(plants: Sequence[Model], limits: Limits, integral: bool) -> Fl
     if limits.max_input is None and steady > 0 and compute_spectrum(plants[0], at_least=1).stable:
         default_input = _round_up(_DEFAULT_INPUT_RATIO * steady)
     fallbacks = (_DEFAULT_MS, _DEFAULT_OVERSHOOT, default_input, math.inf)
-    given = astuple(limits)
-    return np.array(
-        [fallbacks[k] if value is None else value for k, value in enumerate(given)], float
-    )
+    pairs = zip(astuple(limits), fallbacks, strict=True)
+    return np.array([fallback if given is None else given for given, fallback in pairs], float)
 
 
 def _relax_defaults(bounds: FloatArray, defaults: Sequence[int], worst: FloatArray) -> list[str]:
@@ -261,6 +283,11 @@ def _passed(bounds: FloatArray, worst: FloatArray) -> list[int]:
     return [int(index) for index in np.flatnonzero(~(worst[:SETTLING] <= allowed))]
 
 
+def _reached(bounds: FloatArray, worst: FloatArray) -> list[int]:
+    near = bounds * (1 - _BINDING) - 0.02 * np.eye(SETTLING)[OVERSHOOT]
+    return [k for k in range(SETTLING) if np.isfinite(bounds[k]) and worst[k] >= near[k]]
+
+
 def _meets(bounds: FloatArray, worst: FloatArray) -> bool:
     return not _passed(bounds, worst)
 
@@ -274,7 +301,7 @@ def _require_met(bounds: FloatArray, worst: FloatArray, plants: int) -> None:
             f"{FIGURE_NAMES[k]} {worst[k]:.4g} against {LIMIT_NAMES[k]} {bounds[k]:g}"
             for k in passed
         )
-        reached = np.flatnonzero(Goal(SETTLING, bounds).excess(worst) > -_BINDING)
+        reached = _reached(bounds, worst)
         others = ", ".join(f"{LIMIT_NAMES[k]} {bounds[k]:g}" for k in reached if k not in passed)
         raise RefusedError(
             f"the limits cannot be met{where}: the nearest design found has {misses}"

@@ -1,11 +1,11 @@
 """The gains that push the rightmost pole furthest left."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.optimize import brentq
 
-from ...model import InputError, LimitError, RefusedError, SystemLike
+from ...model import LimitError, RefusedError, SystemLike
 from ...model.arrays import FloatArray
 from ..spectrum import Spectrum, spectral_abscissa
 from .centering import push_left
@@ -13,7 +13,8 @@ from .conditions import least_gains, pole_conditions
 from .line import Line, scan_line
 from .open_loop import OpenLoop
 from .refusals import require_stabilizable
-from .result import PoleDesign, confirmed_spectrum, obstacles
+from .result import PoleDesign, confirmed_spectrum
+from .stopping import Stop
 
 Progress = Callable[[float], None]
 
@@ -52,19 +53,15 @@ def stabilize(
     report = progress or (lambda share: None)
     loop = OpenLoop.of(model, integral=integral, use=use)
     opened = require_stabilizable(loop)
-    floor = leftmost_goal(loop, opened, target)
-    lines = list(lines_from_zero(loop, opened, floor, tolerance=_TOLERANCE))
-    report(0.3)
-    # The scan of a line ends at some frequency, so earlier gains stand by in case it missed a pole.
-    candidates = [line.gains for line in lines[::-8][:5]]
-    if lines[-1].sigma > floor:
-        for start in _multiple_pole_gains(loop, lines[-1].sigma, floor):
-            candidates += [start, _pushed(loop, start, floor)]
-    report(0.8)
-    gains = min(candidates, key=lambda gains: _abscissa(loop, gains))
+    stop = Stop.of(loop, opened, target)
+    lines = lines_from_zero(loop, opened, stop.floor)
+    if lines[-1].sigma <= stop.floor:
+        gains = _just_past(loop, [line.gains for line in lines], stop.floor)
+    else:
+        gains = _best_of_several(loop, opened, lines, stop.floor, report)
     controller = loop.controller(gains, "stabilize")
     spectrum = confirmed_spectrum(controller)
-    design = PoleDesign(controller, spectrum, stopping_notes(loop, spectrum, floor, target))
+    design = PoleDesign(controller, spectrum, stop.notes(loop, gains, spectrum))
     report(1.0)
     if not allow_unstable:
         design.require_stable()
@@ -72,50 +69,36 @@ def stabilize(
 
 
 def lines_from_zero(
-    loop: OpenLoop, opened: Spectrum, floor: float, *, tolerance: float
-) -> Iterator[Line]:
+    loop: OpenLoop, opened: Spectrum, floor: float, tolerance: float = _TOLERANCE
+) -> list[Line]:
     """Push the poles left from zero gains, starting just right of the open loop's."""
-    zero = np.zeros(len(loop.used))
     for room in (0.5, 4.0, 30.0):
         sigma = opened.abscissa + room * max(loop.rate, abs(opened.abscissa) / 10)
-        if scan_line(loop, zero, sigma).poles_right == 0:
-            return push_left(loop, zero, sigma, floor, tolerance=tolerance)
+        lines = list(push_left(loop, np.zeros(len(loop.used)), sigma, floor, tolerance=tolerance))
+        if lines:
+            return lines
     raise RefusedError("the plant's rightmost poles could not be told apart; place poles directly")
 
 
-def leftmost_goal(loop: OpenLoop, opened: Spectrum, target: float | None) -> float:
-    """Return the real part beyond which the poles are not pushed."""
-    if np.isnan(opened.abscissa):
-        raise RefusedError(f"the plant's rightmost poles could not be found: {opened.reason}")
-    if target is not None and not -np.inf < target < 0:
-        raise InputError(f"the target must be a negative real part, in 1/s, not {target:g}")
-    essential = opened.strong_stability.essential_abscissa
-    return max(_default_target(loop) if target is None else target, 0.998 * essential)
-
-
-def stopping_notes(
-    loop: OpenLoop, spectrum: Spectrum, floor: float, target: float | None
-) -> tuple[str, ...]:
-    """Say why a search that pushes poles left ended where it did, if that needs saying."""
-    notes = obstacles(loop, spectrum)
-    if not spectrum.stable and not notes:
-        notes.append(f"this is the best that was found with gains on {', '.join(loop.names)}")
-    elif target is not None and spectrum.abscissa > target:
-        notes.append(f"the target {target:g} was not reached")
-    elif target is None and spectrum.abscissa <= floor and not notes:
-        notes.append(
-            f"no delay holds these poles back, so the search stopped once they passed {floor:.4g}; "
-            "give a target to choose where it stops"
-        )
-    return tuple(notes)
-
-
-def _default_target(loop: OpenLoop) -> float:
-    """Return a real part that only poles which no delay holds back will reach."""
-    own = 3 * max(loop.reach(np.zeros(len(loop.used)), 0.0), loop.rate)
-    if not loop.delays:
-        return -own
-    return -min(max(own, 5 / loop.delays[0]), 100 / loop.delays[-1])
+def _best_of_several(
+    loop: OpenLoop, opened: Spectrum, lines: list[Line], floor: float, report: Progress
+) -> FloatArray:
+    """Look for other local minima than that of `lines`, and return the gains of the best."""
+    # The scan of a line ends at some frequency, so earlier gains stand by in case it missed a pole.
+    candidates = [line.gains for line in lines[::-8][:5]]
+    span = max(abs(lines[-1].sigma), abs(opened.abscissa), loop.rate)
+    for share, room in ((0.2, 0.3), (0.4, 1.0), (0.6, 3.0)):
+        report(share)
+        sigma = opened.abscissa + room * span
+        others = push_left(loop, lines[0].gains, sigma, floor, tolerance=_TOLERANCE, eager=True)
+        candidates += [line.gains for line in others][-1:]
+    report(0.8)
+    for start in _multiple_pole_gains(loop, lines[-1].sigma, floor):
+        candidates += [start, _pushed(loop, start, floor)]
+    candidates.sort(key=lambda gains: float(np.linalg.norm(gains)))
+    abscissas = np.maximum([_abscissa(loop, gains) for gains in candidates], floor)
+    as_good = abscissas <= abscissas.min() + _TOLERANCE * span
+    return candidates[int(np.argmax(as_good))]
 
 
 def _multiple_pole_gains(loop: OpenLoop, sigma: float, floor: float) -> list[FloatArray]:
@@ -155,6 +138,18 @@ def _pushed(loop: OpenLoop, gains: FloatArray, floor: float) -> FloatArray:
         for line in push_left(loop, gains, sigma, floor, tolerance=_TOLERANCE):
             gains = line.gains
     return gains
+
+
+def _just_past(loop: OpenLoop, path: list[FloatArray], floor: float) -> FloatArray:
+    """Return the gains at which `path` first takes the poles past `floor`."""
+    index = len(path) - 1
+    while index and _abscissa(loop, path[index - 1]) <= floor:
+        index -= 1
+    short, past = path[max(index - 1, 0)], path[index]
+    for _ in range(10):
+        middle = (short + past) / 2
+        short, past = (short, middle) if _abscissa(loop, middle) <= floor else (middle, past)
+    return past
 
 
 def _abscissa(loop: OpenLoop, gains: FloatArray) -> float:
