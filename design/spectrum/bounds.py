@@ -12,6 +12,7 @@ import math
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...model.arrays import ComplexArray, FloatArray
 from .neutral import difference_operator, is_contraction
@@ -74,7 +75,7 @@ class RootBound:
         if not self._moduli.any():  # the only roots are at zero
             return 1 / float(self._terms.ends.max() or 1.0)
         for grid in (_COARSE, _FINE):
-            radii = radius * grid
+            radii = np.asarray(radius * grid)
             loop = self._lower_terms(self._moduli, line, radii)
             clear = is_contraction(loop if inverse is None else inverse @ loop)
             if not clear.any():
@@ -99,7 +100,7 @@ class RootBound:
 
     def _clear_by_factors(
         self, line: float, edges: FloatArray, inverse: float
-    ) -> np.typing.NDArray[np.bool_]:
+    ) -> NDArray[np.bool_]:
         """Clear the rings between `edges` where the factored delay-free part outweighs the rest."""
         parts = self._parts[:, :, 0, 0]
         factored = np.atleast_1d(np.poly(self._poles).real)
@@ -108,7 +109,7 @@ class RootBound:
         rest = self._lower_terms(remainder, line, edges[1:])[:, 0, 0]
         return np.asarray(inverse * rest < _distance_ratios(self._poles, line, edges).prod(axis=1))
 
-    def _clear_by_modes(self, line: float, edges: FloatArray) -> np.typing.NDArray[np.bool_]:
+    def _clear_by_modes(self, line: float, edges: FloatArray) -> NDArray[np.bool_]:
         """Clear the rings between `edges` by the first test, in the delay-free part's modes."""
         poles, moduli = self._modal_form
         loop = self._lower_terms(moduli, line, edges[1:])
@@ -132,7 +133,7 @@ def _normal_form(coefficients: FloatArray) -> FloatArray | None:
     if n == 1:
         lead = coefficients[0, -1, 0, 0]
         return coefficients[:, ::-1] / lead if lead else None
-    degrees = powers - 1 - coefficients.any(axis=(0, 3))[::-1].argmax(axis=0)
+    degrees = powers - 1 - coefficients[:, ::-1].any(axis=(0, 3)).argmax(axis=0)
     source = degrees - np.arange(powers)[:, None]
     lowered = coefficients[:, source, np.arange(n)] * (source >= 0)[:, :, None]
     try:

@@ -61,6 +61,18 @@ class Characteristic:
         """
         return tuple(_irreducible(block) for block in self.blocks)
 
+    def written_out(self) -> Characteristic:
+        """Return the same with its determinant expanded, if that is not too long.
+
+        Far to the left the longest delays may cancel, and then only the expansion keeps any digits.
+        """
+        terms = self.function.terms
+        expanded = expand_determinant(terms, _LAST_RESORT_PRODUCTS)
+        if expanded is None:
+            return self
+        function = _scalar(_nonzero(drop_cancelled(expanded)[0])).function
+        return replace(self, function=function)
+
     @property
     def delay(self) -> float:
         """A bound on the longest delay in the function, in seconds."""

@@ -19,6 +19,7 @@ _TRUSTED = 0.8  # of the disc's radius
 _TIGHT = 1e-10
 _SHRINKS = 10.0 ** -np.array([1, 2, 4, 6, 8, 10, 11, 12, 13, 14, 18, 24])
 _NOISE_RATIO = 1000.0
+_TWO_CIRCLES: ComplexArray = np.array([[2.0], [0.25]]) * np.array([1, 1j, -1, -1j])
 _MOMENT_POINTS = 512
 _GAPS = np.geomspace(1e-16, 1.0, 161)
 
@@ -83,7 +84,7 @@ def _tightened(function: Determinant, cluster: Root) -> Root:
 
 
 def _unit_circle(points: int) -> ComplexArray:
-    return np.exp(2j * np.pi * np.arange(points) / points)
+    return np.asarray(np.exp(2j * np.pi * np.arange(points) / points))
 
 
 def _resolve(function: Determinant, centre: complex, radius: float, first: float) -> list[Root]:
@@ -114,9 +115,7 @@ def _is_inseparable(function: Determinant, cluster: Root) -> bool:
     """
     if cluster.radius < 1e-6 * abs(cluster.value):
         return True
-    samples = function.sample(
-        cluster.value + cluster.radius * np.outer([2, 0.25], [1, 1j, -1, -1j])
-    )
+    samples = function.sample(cluster.value + cluster.radius * _TWO_CIRCLES)
     outer, inner = np.log(function.rounding_error(samples)) + samples.log_scale
     return bool(outer - inner < np.log(_NOISE_RATIO))
 

@@ -150,6 +150,7 @@ def _follow(
 
     short = lengths * function.total_delay < _PIECE_PHASE / 8
     drowned = short & ~(sizes.max(axis=1) > 2 * rounding)
+    drowned |= np.isnan(samples.log_scale)
     hopeless = ~proven & (drowned | (lengths <= 4 * EPS * np.abs(centres)))
     angles[hopeless] = np.nan
     return angles, proven | hopeless

@@ -125,7 +125,7 @@ class Determinant:
         total, column = by_power[:, -1], points.reshape(-1, 1)
         for power in range(terms.degree - 1, -1, -1):
             total = total * column + by_power[:, power]
-        return total
+        return np.asarray(total)
 
     def _cofactor_error(
         self, samples: Samples, errors: FloatArray, shift: FloatArray

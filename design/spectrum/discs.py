@@ -66,7 +66,7 @@ class Discs:
         if not (len(self) and len(other)):
             return self if len(self) else other
         ours, theirs = (each.centres.view(float).reshape(-1, 2) for each in (self, other))
-        distances, nearest = KDTree(ours).query(theirs)
+        distances, nearest = map(np.asarray, KDTree(ours).query(theirs))
         same = distances <= self._slack[nearest] + other._slack
         multiplicities, radii = self.multiplicities.copy(), self.radii.copy()
         np.add.at(multiplicities, nearest[same], other.multiplicities[same])

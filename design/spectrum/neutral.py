@@ -36,6 +36,8 @@ class DifferenceOperator:
         log_gamma = self._log_gamma(0.0) if self.delays.size else -math.inf
         if log_gamma == -math.inf:
             return StrongStability(0.0, -math.inf)
+        if abs(log_gamma) < 1e-12:  # 0.3 + 0.7 is 1, however it rounds
+            return StrongStability(1.0, 0.0)
         # The slope of log gamma lies between minus the longest and minus the shortest delay.
         low, high = sorted(log_gamma / float(d) for d in (self.delays.min(), self.delays.max()))
         if low == high or self._log_gamma(low) <= 0:
@@ -88,7 +90,7 @@ def is_contraction(N: FloatArray) -> NDArray[np.bool_]:
     n = N.shape[-1]
     if n == 1:
         return np.asarray(N[:, 0, 0] < 1)
-    finite = np.isfinite(N).all(axis=(1, 2))
+    finite = np.asarray(np.isfinite(N).all(axis=(1, 2)))
     N = np.where(finite[:, None, None], N, 0.0)
     gap = np.eye(n) - (1 + 1e-6) * N
     regular = np.linalg.slogdet(gap)[0] > 0

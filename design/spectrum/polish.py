@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...model.arrays import ComplexArray, FloatArray
 from .determinant import Determinant
@@ -117,7 +118,7 @@ def _distinct(
 
 def _prove_simple(
     function: Determinant, z: ComplexArray, lengths: FloatArray
-) -> tuple[Discs, np.typing.NDArray[np.bool_]]:
+) -> tuple[Discs, NDArray[np.bool_]]:
     """Take a last step, and apply Rouche's theorem with the linear term of f."""
     ones = np.ones(len(z), dtype=np.intp)
     if not z.size:

@@ -51,9 +51,7 @@ def rightmost(problem: Characteristic, wanted: int) -> tuple[float, Survey]:
         if current.roots is None or current.roots >= wanted or _at_chains(problem, current.line):
             break
         line = _next_line(problem, current.line, step)
-        needed = current.line >= 0 > problem.strong_stability.essential_abscissa
-        budget = _AFFORDABLE + 8 * wanted if current.roots else math.inf if needed else _PATIENT
-        if _work(problem, line) > budget:
+        if _work(problem, line) > _budget(problem, current, wanted):
             break
         further = _count(problem, line)
         if further.roots is None:
@@ -132,6 +130,15 @@ def _work(problem: Characteristic, line: float) -> float:
     return 0.0 if radius < line else turns(problem, line, radius)
 
 
+def _budget(problem: Characteristic, current: _Count, wanted: int) -> float:
+    """Return the work that one more step to the left is worth."""
+    if current.roots:
+        return _AFFORDABLE + 8 * wanted
+    if current.line >= 0 > problem.strong_stability.essential_abscissa:
+        return math.inf  # stability is still undecided
+    return 3 * _AFFORDABLE if _near_chains(problem, current.line) else _PATIENT
+
+
 def _starting_line(problem: Characteristic) -> float:
     """Start at the imaginary axis, or as far right of it as makes the first count affordable."""
     if problem.advanced:
@@ -175,7 +182,8 @@ def _thinned(problem: Characteristic, current: _Count, right: float | None, want
     if right is None and current.box is not None:
         right = current.box.re_max
     for _ in range(40):
-        if right is None or (current.roots or 0) <= wanted + _SPARE_ROOTS:
+        spare = _SPARE_ROOTS + 0.3 * _work(problem, current.line)  # a count costs as much as these
+        if right is None or (current.roots or 0) <= wanted + spare:
             break
         middle = _count(problem, (current.line + right) / 2)
         if (middle.roots or 0) >= wanted:

@@ -23,6 +23,7 @@ ADVANCED = (
 )
 
 _MARGINS = 0.0213 * 3.1 ** np.arange(7)  # in units of the distance between roots
+_FAR_LEFT = 20.0  # real part times the delay; beyond it, rounding may hide a matrix's determinant
 _WORTH_HINTS = 200.0  # size of the box times the delay
 
 
@@ -101,7 +102,9 @@ def turns(problem: Characteristic, line: float, height: float) -> float:
     return height * problem.delay / math.pi / (1 + problem.delay * max(line, 0.0) / 30)
 
 
-def count_around(problem: Characteristic, region: Region) -> tuple[Region, int | None]:
+def count_around(
+    problem: Characteristic, region: Region, *, tries: int = len(_MARGINS)
+) -> tuple[Region, int | None]:
     """Count in a box grown from the region until its edges are clear of roots."""
     size = max(region.width, region.height) or abs(region.centre) or 1.0
     unit = min(size, 1 / problem.delay) if problem.delay else size
@@ -109,7 +112,7 @@ def count_around(problem: Characteristic, region: Region) -> tuple[Region, int |
         gap = region.re_min - problem.strong_stability.essential_abscissa
         unit = min(unit, 4 * gap) if gap > 0 else unit
     unit = max(unit, 1e-9 * abs(region.centre))
-    for margin in _MARGINS.tolist():
+    for margin in _MARGINS[:tries].tolist():
         box = region.grown(margin * unit).folded()
         count = count_in_boxes(problem.function, [box])[0]
         if count is not None:
@@ -128,8 +131,14 @@ def require_feasible(problem: Characteristic, region: Region) -> None:
 
 def survey(problem: Characteristic, region: Region | None) -> Survey:
     """Count and find the roots in a closed region; None stands for an empty one."""
-    box, count = (None, 0) if region is None else count_around(problem, region)
-    return survey_box(problem, region, box, count)
+    if region is None:
+        return survey_box(problem, None, None, 0)
+    if problem.function.terms.order > 1 and region.re_min * problem.delay < -_FAR_LEFT:
+        box, count = count_around(problem, region, tries=1)
+        if count is not None:
+            return survey_box(problem, region, box, count)
+        problem = problem.written_out()
+    return survey_box(problem, region, *count_around(problem, region))
 
 
 def survey_box(

@@ -83,8 +83,8 @@ class Terms:
     def transformed(self, factor: FloatArray) -> Terms:
         """Multiply the entries by `factor`, and drop the kernels and powers left empty."""
         coefficients = self.coefficients * factor
-        present = coefficients.any(axis=(2, 3))
-        used = present.any(axis=1)
+        present = np.asarray(coefficients.any(axis=(2, 3)))
+        used = np.asarray(present.any(axis=1))
         powers = int(np.nonzero(present)[1].max(initial=-1)) + 1
         kernels = tuple(kernel for kernel, keep in zip(self.kernels, used, strict=True) if keep)
         return Terms(kernels, coefficients[used, :powers], (self.sizes * factor)[used, :powers])

@@ -53,8 +53,8 @@ def contour_map(system: SystemLike, region: Region, *, step: float | None = None
             f"{MAX_GRID_POINTS:,}; take a longer step, a smaller region or the default method"
         )
     # The offsets keep the axes, where a part of f may vanish, off the grid.
-    re = region.re_min + steps[0] * (np.arange(int(columns)) - 0.4371)
-    im = region.im_min + steps[1] * (np.arange(int(rows)) - 0.4371)
+    re = region.re_min + steps[0] * (np.arange(int(columns), dtype=np.float64) - 0.4371)
+    im = region.im_min + steps[1] * (np.arange(int(rows), dtype=np.float64) - 0.4371)
     samples = function.sample((re + 1j * im[:, None]).reshape(-1, 1))
     values, shape = samples.values[:, 0], (len(im), len(re))
     log_modulus = samples.log_scale + np.log(np.abs(values))

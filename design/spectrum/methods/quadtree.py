@@ -51,7 +51,8 @@ def _cut_all(
         return [], []
     families = [_parts(box, fraction) for box in boxes]
     counts = iter(count_in_boxes(function, [part for family in families for part in family]))
-    suspects, uncut = [], []
+    suspects: list[Region] = []
+    uncut = []
     for box, family in zip(boxes, families, strict=True):
         found = list(itertools.islice(counts, len(family)))
         if None in found:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.optimize import newton
 
 from heatlab.design.spectrum import Region, compute_spectrum, count_roots, spectral_abscissa
 from heatlab.model import InputError, LimitError, QuasiMatrix, exp, load_model, s
@@ -130,9 +131,9 @@ def test_a_stiff_rod_with_a_long_delay(state_matrix):
     gain[0, -1] = -1e4 * 21 * 1.2  # the static gain of the loop is 1.2
     spectrum = compute_spectrum(state_matrix({0: rod, 0.1: gain}))
     assert spectrum.complete and not spectrum.stable
-    assert spectrum.abscissa == pytest.approx(
-        math.log(1.2) / (0.1 + 0.0073), rel=0.02
-    )  # 7.3 ms of lag
+    rates = -np.linalg.eigvalsh(rod)
+    root = newton(lambda z: 1 + 1.2 * np.exp(-0.1 * z) * np.prod(rates / (z + rates)), 1 + 30j)
+    assert spectrum.values[0] == pytest.approx(root, abs=1e-8)
 
 
 def test_an_unstable_mode_at_a_high_frequency_is_not_missed():
@@ -148,8 +149,25 @@ def test_thirty_thousand_unstable_roots_do_not_hide_the_abscissa(lambert):
 
 
 def test_a_region_may_reach_where_the_exponentials_overflow():
-    model = load_model("heating-plant")
-    assert count_roots(model, region=Region(-50, 50, 0, 2)) == 18
+    assert count_roots(load_model("heating-plant"), region=Region(-50, 50, 0, 2)) == 18
+
+
+def test_cancelling_delays_do_not_hide_roots_far_to_the_left(assert_roots, lambert, state_matrix):
+    """Feedback of rank one moves one of these six modes; the matrix itself loses the others."""
+    Q = np.linalg.qr(np.random.default_rng(4).normal(size=(6, 6)))[0]
+    matrix = state_matrix(
+        {0: Q @ np.diag(-np.arange(1.0, 7)) @ Q.T, 2: -np.outer(Q[:, 0], Q[:, 0])}
+    )
+    region, roots = Region(-40, 1, 0, 9), np.append(lambert(-1, -1, 2), -np.arange(2, 7))
+    assert_roots(compute_spectrum(matrix, region=region), roots[region.contains(roots)], 1e-8)
+
+
+def test_behind_a_vast_delay_the_abscissa_is_exact_or_said_to_be_a_bound():
+    abscissa = spectral_abscissa(s + 1 + 0.5 * exp(-1e4 * s))
+    assert abscissa == pytest.approx(math.log(0.5) / (1e4 + 1), rel=1e-6)
+    spectrum = compute_spectrum(s + 1 + 0.5 * exp(-1e7 * s))
+    assert spectrum.stable and math.log(0.5) / 1e7 <= spectrum.abscissa < 0
+    assert "upper bound" in spectrum.notes[0]
 
 
 def test_a_system_without_delays_lists_every_root(assert_roots):

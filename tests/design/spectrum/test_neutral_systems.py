@@ -60,7 +60,8 @@ def test_stable_roots_are_not_enough_if_small_changes_of_the_delays_unsettle_the
 
 
 def test_a_chain_on_the_imaginary_axis_is_not_stable():
-    spectrum = compute_spectrum(s * (1 + exp(-s)) + 1)
+    spectrum = compute_spectrum(s * (1 + 0.7 * exp(-s) + 0.2 * exp(-2 * s) + 0.1 * exp(-3 * s)) + 1)
+    assert not spectrum.strong_stability.strongly_stable
     assert not spectrum.stable and spectrum.abscissa >= 0
 
 
