@@ -75,13 +75,15 @@ def _error(fit: Fit, name: str) -> str:
     if name in fit.fixed:
         return "held"
     is_delay = name in fit.model.delay_parameters
-    return "not fixed" if error > 5 * abs(value) and not is_delay else f"{float(f'{error:.2g}'):g}"
+    return (
+        "undetermined" if error > 5 * abs(value) and not is_delay else f"{float(f'{error:.2g}'):g}"
+    )
 
 
 def _print_estimates(fit: Fit) -> None:
     names = ("K", "T", "tau", "eta")
     rows = {"fitted": fit.parameters} if "a" not in fit.parameters else {}
-    if fit.eta and rows:
+    if fit.eta and rows and fit.parameters["eta"]:
         rows["fitted, one delay"] = fit.eta.parameters_without | {"eta": float("nan")}
     listed = [*rows.items(), *((each.method, each.parameters) for each in fit.estimates)]
     print_table(
@@ -94,6 +96,8 @@ def _print_estimates(fit: Fit) -> None:
 
 
 def _eta_sentence(earns: bool, fit: float, without: float) -> str:
+    if fit == without:
+        return "eta does not earn its place, and is 0: this is the one-delay model."
     if earns:
         return f"eta earns its place: without it the fit is {without:.2f} %, not {fit:.2f} %."
     return (

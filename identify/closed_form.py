@@ -110,40 +110,39 @@ def _from_relay(oscillation: Oscillation, K: float, tau: float, source: str) -> 
     return [first, second]
 
 
+def _switches(u: FloatArray) -> tuple[list[int], FloatArray]:
+    """Where the input crosses the middle of its final range, and the side (+-1) of each sample."""
+    late = u[u.size * 3 // 4 :]
+    side = np.where(u > (late.max() + late.min()) / 2, 1.0, -1.0)
+    return (np.flatnonzero(np.diff(side)) + 1).tolist(), side
+
+
 def _cycle_boundaries(record: Record) -> list[int]:
-    """Bounds of the last whole cycles between one pair of levels; none unless they are alike."""
+    """Bounds of the last whole cycles, if they are alike and the input has two levels."""
     u = record.inputs[0]
-    switches = np.flatnonzero(np.diff(u)) + 1
-    if switches.size < 6:
-        return []
-    # The last move may be the return to rest; it still ends a half-cycle.
-    boundaries = [int(switches[-1])]
-    levels = u[switches[-3]], u[switches[-2]]
-    for k in range(switches.size - 3, 0, -2):
-        if (u[switches[k]], u[switches[k + 1]]) != levels or len(boundaries) > _MAX_CYCLES:
-            break
-        boundaries.insert(0, int(switches[k]))
-    periods = np.diff(record.time[boundaries])
-    regular = periods.size >= 2 and np.ptp(periods) < 0.3 * periods.mean()
-    return boundaries if regular and np.diff(boundaries).min() >= 6 else []
+    switches = _switches(u)[0]
+    for count in range(min(_MAX_CYCLES, (len(switches) - 2) // 2), 1, -1):
+        boundaries = switches[-1 - 2 * count :: 2]
+        periods, cycles = np.diff(record.time[boundaries]), u[boundaries[0] : boundaries[-1]]
+        off_level = np.minimum(cycles - cycles.min(), cycles.max() - cycles) / np.ptp(cycles)
+        is_relay = off_level.mean() < 0.1 and np.diff(boundaries).min() >= 6
+        if is_relay and np.ptp(periods) < 0.3 * periods.mean():
+            return boundaries
+    return []
 
 
 def _switch_to_extremum(
     time: FloatArray, u: FloatArray, y: FloatArray, boundaries: list[int]
 ) -> float:
-    switches = np.flatnonzero(np.diff(u)) + 1
-    switches = switches[(switches >= boundaries[0]) & (switches <= boundaries[-1])]
-    delays = [
-        time[a + np.argmax(y[a:b] * np.sign(u[a - 1] - u[a]))] - time[a]
-        for a, b in itertools.pairwise(switches)
-    ]
-    return float(np.mean(delays))
+    switches, side = _switches(u)
+    halves = itertools.pairwise(k for k in switches if k >= boundaries[0])
+    return float(np.mean([time[a + np.argmin(side[a] * y[a:b])] - time[a] for a, b in halves]))
 
 
 def _step(record: Record) -> dict[str, float] | None:
     """K from the final value, tau from the steepest tangent, T from 63 % of the rise."""
     u, first = record.inputs[0], record.first_move
-    later = np.flatnonzero(u[first:] != u[first])
+    later = np.flatnonzero(np.abs(u[first:] - u[first]) > 0.1 * abs(u[first]))
     end = first + later[0] if later.size else u.size
     if end - first < 20 or not u[first]:
         return None
@@ -155,11 +154,11 @@ def _step(record: Record) -> dict[str, float] | None:
         return None
     y /= final
     # Counting the samples below a level finds its crossing with no bias from noise.
-    early, late = (np.count_nonzero(y[: np.argmax(y > 0.9) + 1] < level) for level in (0.28, 0.632))
+    early, late = (int(np.sum(y[: np.argmax(y > 0.9) + 1] < level)) for level in (0.28, 0.632))
     window = min(max(5, (late - early) | 1), (y.size - 1) | 1)
     slope = signal.savgol_filter(y, window, 2, deriv=1, delta=time[1])
     steepest = int(np.argmax(slope[: late + window]))
     height = signal.savgol_filter(y, window, 2)[steepest]
     tau = max(float(time[steepest] - height / slope[steepest]), 0.0)
     T = float((late - 0.5) * time[1]) - tau
-    return {"K": final / float(u[first]), "T": T, "tau": tau} if T > 0 else None
+    return {"K": final / float(u[first:end].mean()), "T": T, "tau": tau} if T > 0 else None

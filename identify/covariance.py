@@ -14,7 +14,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+from scipy import fft, special
 
 from ..model.arrays import ComplexArray, FloatArray
 
@@ -58,7 +58,8 @@ class Covariances:
 def estimate_covariance(records: Sequence[Linearisation], scale: FloatArray) -> Covariances:
     """Estimate the covariance of parameters whose sizes are about `scale`.
 
-    No standard error is reported below the one for white residuals, or much above the cap.
+    The errors are widened by Student's t, so that 1.96 of them make a 95 % interval. None is
+    reported below the one for white residuals, or much above the cap.
     """
     noises = [_Noise(record, scale) for record in records]
     prior = np.eye(scale.size) / ERROR_CAP**2
@@ -66,8 +67,11 @@ def estimate_covariance(records: Sequence[Linearisation], scale: FloatArray) -> 
     white = full = _inverse(information)
     for _ in range(_CORRECTIONS):
         full = white @ sum((noise.score_covariance(full) for noise in noises), prior) @ white
-    variances = np.maximum(np.diag(full), 1e-300)
-    widening = np.sqrt(np.maximum(np.diag(white) / variances, 1.0)) * scale
+    inflation = np.maximum(np.diag(full), 1e-300) / np.diag(white)
+    # Slow noise is seen few times in a record, so its size is itself uncertain.
+    freedom = sum(record.residuals.size for record in records) / (2 * np.maximum(inflation, 1.0))
+    student = special.stdtrit(np.maximum(freedom, 4.0), 0.975) / special.ndtri(0.975)
+    widening = student * scale / np.sqrt(np.minimum(inflation, 1.0))
     full = (full + full.T) / 2 * np.outer(widening, widening)
     return Covariances(full, white * np.outer(scale, scale))
 
@@ -86,7 +90,7 @@ class _Noise:
         J = record.sensitivities * scale[:, None, None]
         self.information = np.tensordot(J, J, axes=((1, 2), (1, 2)))
         self._size = 2 * fft.next_fast_len(record.residuals.shape[1], real=True)
-        self._counts = [max(np.count_nonzero(basis[0]), 1) for basis in record.trends]
+        self._counts = [max(int(np.count_nonzero(basis[0])), 1) for basis in record.trends]
         self._residuals = fft.rfft(record.residuals, self._size)
         self._sensitivities = fft.rfft(J, self._size)
         self._trend_power = [np.abs(fft.rfft(basis, self._size)) ** 2 for basis in record.trends]

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
 from ..model.arrays import FloatArray
+from .laplace import LaplaceGrid
 from .precision import Precision
 from .problem import Solution
 from .record import Record
@@ -43,16 +45,18 @@ def effect_of(term: FloatArray, solution: Solution, jacobian: FloatArray) -> Eff
 
 def diagnose(solution: Solution, precision: Precision, scales: Scales) -> list[str]:
     """All the warnings that a solution earns."""
+    start = list(_start(solution, precision.jacobian, scales))
     return [
-        *_excitation(solution, scales),
-        *_start(solution, precision.jacobian, scales),
-        *_asymmetry(solution, precision.jacobian),
+        *_excitation(solution),
+        *_too_short(solution),
+        *_alike_inputs(solution),
+        *(start or _asymmetry(solution, precision.jacobian)),  # a restless start mimics asymmetry
         *_gaps(solution),
         *_loose_parameters(solution, precision),
     ]
 
 
-def _excitation(solution: Solution, scales: Scales) -> Iterator[str]:
+def _excitation(solution: Solution) -> Iterator[str]:
     problem, responses = solution.problem, solution.responses
     residuals = problem.split(solution.residuals)
     count = sum(record.valid.sum(axis=1) for record in problem.records)
@@ -61,22 +65,46 @@ def _excitation(solution: Solution, scales: Scales) -> Iterator[str]:
         spread = solution.spread[k]
         beyond_noise = sum(misfit(block[k]) for block in residuals) / count[k]
         error = np.sqrt(max(beyond_noise - 3 / np.sqrt(count[k]), 0.0)) * spread
-        if size < _LOW_SIGNAL * spread:
+        noise = np.sqrt(max(spread**2 - error**2, 0.0))
+        if size < _LOW_SIGNAL * noise:
             yield (
-                f"Too little excitation: the response of {name} is only {size / spread:.2g} times "
-                "the noise and disturbances. Repeat the test with a larger amplitude."
+                f"Too little excitation: the response of {name} is only {size / noise:.2g} times "
+                "the noise. Repeat the test with a larger amplitude."
             )
-        elif error > _POOR_FIT * size:
+        elif error > _POOR_FIT * size > 0:
             yield (
                 f"The model misses {100 * error / size:.0f} % of the response of {name}, beyond "
                 "the noise. The plant may be nonlinear or disturbed, or need another structure."
             )
+
+
+def _too_short(solution: Solution) -> Iterator[str]:
+    """Compare the step response after the time that was watched with that much later."""
+    problem = solution.problem
     watched = max(r.duration - r.time[r.first_move] for r in problem.records if r.inputs.any())
-    if watched < 2 * scales.slow:
+    grid = LaplaceGrid(4 * watched, watched / 64)
+    step = grid.transform(np.array([0.0, grid.step]), np.ones(2), held=True)
+    steps = np.eye(len(problem.structure.inputs))[..., None] * step
+    spectra = [problem.structure.respond(solution.values[None], grid.s, each) for each in steps]
+    y = grid.invert(np.concatenate(spectra))
+    sizes = np.max([np.abs(record.inputs).max(axis=1) for record in problem.records], axis=0)
+    to_come, whole = sizes @ np.abs(y[..., -1] - y[..., 64]), sizes @ np.abs(y).max(axis=-1)
+    if np.any(to_come > 0.15 * whole):
         yield (
-            f"Too little excitation: the record ends {watched:.0f} s after the input first moves, "
+            f"Too little excitation: the record ends {watched:.4g} s after the input first moves, "
             "before the response has levelled off, so the gain is extrapolated. Record for longer."
         )
+
+
+def _alike_inputs(solution: Solution) -> Iterator[str]:
+    inputs = np.hstack([record.inputs for record in solution.problem.records])
+    named = zip(solution.problem.structure.inputs, inputs, strict=True)
+    for (first, u), (second, v) in combinations(named, 2):
+        if (u @ v) ** 2 > 0.98 * (u @ u) * (v @ v):
+            yield (
+                f"Too little excitation: {first} and {second} move together, so their effects "
+                "cannot be told apart. Move them at different times."
+            )
 
 
 def _term(solution: Solution, input: int, shape: Callable[[int, Record], FloatArray]) -> FloatArray:
@@ -143,7 +171,7 @@ def _asymmetry(solution: Solution, jacobian: FloatArray) -> Iterator[str]:
             return np.cumsum(np.maximum(np.diff(record.inputs[j], prepend=0.0), 0.0))
 
         def above(_: int, record: Record, j: int = j) -> FloatArray:
-            return np.maximum(record.inputs[j], 0.0)
+            return np.asarray(np.maximum(record.inputs[j], 0.0))
 
         effects = [effect_of(_term(solution, j, up), solution, jacobian) for up in (rises, above)]
         effect = max(effects, key=lambda each: each.share)

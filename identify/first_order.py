@@ -24,7 +24,8 @@ def first_order_model(
     """
     formula = FIRST_ORDER[structure]
     used = [name for name in _PLACEHOLDERS if name in _NAMES.findall(formula)]
-    terms, parameters = [], {}
+    terms = []
+    parameters: dict[str, float] = {}
     for k in range(len(inputs)):
         shared = ("T", "eta") if one_lag else ()
         names = {name: name if name in shared else _numbered(name, k, len(inputs)) for name in used}

@@ -30,7 +30,7 @@ class LaplaceGrid:
         self._size = 2 * fft.next_fast_len(self.times.size + 16, real=True)
         self._sigma = _DAMPING / (self._size * step)
         omega = 2 * np.pi * fft.rfftfreq(self._size, step)
-        self.s: ComplexArray = self._sigma + 1j * omega
+        self.s: ComplexArray = np.asarray(self._sigma + 1j * omega, dtype=complex)
         self._taper = np.exp(-_TAPER * (omega / omega[-1]) ** _TAPER_ORDER)
         self._growth = np.exp(self._sigma * self.times) / step
 
@@ -60,4 +60,4 @@ class LaplaceGrid:
         position = time / self.step
         index = np.minimum(position.astype(int), self.times.size - 2)
         share = position - index
-        return signals[..., index] * (1 - share) + signals[..., index + 1] * share
+        return np.asarray(signals[..., index] * (1 - share) + signals[..., index + 1] * share)

@@ -56,6 +56,7 @@ def assess_precision(solution: Solution) -> Precision:
             vague, np.maximum(np.minimum(balance, floor), values[free]), values[free]
         )
         for T, eta in parameters.lags:
+            point[eta] = max(min(point[eta], values[T]), values[eta])
             point[T] = values[T] + point[eta] - values[eta]
         covariances = _covariance(solution, solution.problem.jacobian(point, central=True), scale)
     inflation = np.diag(covariances.full) / np.diag(covariances.white)

@@ -201,12 +201,15 @@ def _descend(problem: Problem, start: FloatArray) -> FloatArray:
         errors = in_batches(problem.residuals, values)[0]
         return np.asarray(errors if parameters.admissible(values)[0] else errors + np.inf)
 
+    def jacobian(x: FloatArray) -> FloatArray:
+        return np.asarray(problem.jacobian(values_at(x)).T * scale)
+
     # The cost is about half the number of samples; a change of 0.001 in it is far below the noise.
     tolerance = 2e-3 / sum(record.valid.sum() for record in problem.records)
     result = least_squares(
         residuals,
         start[free] / scale,
-        lambda x: problem.jacobian(values_at(x)).T * scale,
+        jacobian,
         bounds=(parameters.lower[free] / scale, parameters.upper[free] / scale),
         ftol=tolerance,
         xtol=1e-7,

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from ..model.arrays import FloatArray
-from .spikes import find_spikes
+from .spikes import find_codes, find_spikes, resolution
 
 
 @dataclass(frozen=True)
@@ -54,8 +54,9 @@ class Record:
 
     @cached_property
     def first_move(self) -> int:
-        """Index of the first sample at which an input is off its rest; 0 if none ever is."""
-        return int(np.argmax(self.inputs.any(axis=0)))
+        """Index of the first sample at which an input is clearly off its rest; else 0."""
+        sizes = np.abs(self.inputs)
+        return int(np.argmax((sizes > 0.04 * sizes.max(axis=1, keepdims=True)).any(axis=0)))
 
     def samples(self, output: int) -> tuple[FloatArray, FloatArray]:
         """Times and values of the samples of one output that count."""
@@ -88,14 +89,16 @@ class Record:
 
     def without_spikes(self, expected: FloatArray | None = None) -> "Record":
         """The record with its spikes marked afresh: more keenly, given the `expected` outputs."""
+        codes = np.array([find_codes(y) for y in self.outputs])
+        measured = np.where(codes, np.nan, self.outputs)
         if expected is None:
-            marks = [find_spikes(y, longest=3) for y in self.outputs]
+            marks = [find_spikes(y, longest=3) | find_spikes(y, longest=8) for y in measured]
         else:
             marks = [
-                find_spikes(y - model, longest=8, allowance=_corner_misfit(model))
-                for y, model in zip(self.outputs, expected, strict=True)
+                find_spikes(y - model, longest=8, allowance=_corner_misfit(model) + resolution(y))
+                for y, model in zip(measured, expected, strict=True)
             ]
-        return replace(self, spikes=np.array(marks))
+        return replace(self, spikes=codes | marks)
 
 
 def _corner_misfit(model: FloatArray) -> FloatArray:

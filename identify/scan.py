@@ -119,7 +119,7 @@ def coarse_sketches(
     sketches = []
     for record in records:
         moves = np.diff(record.inputs).sum(axis=0)
-        reversals = np.count_nonzero(np.diff(np.sign(moves[moves != 0])))
+        reversals = int(np.count_nonzero(np.diff(np.sign(moves[moves != 0]))))
         step = min(scales.fast / 8, record.duration / max(8 * reversals, points / 2))
         step = max(step, record.sample_time, min(8 * scales.slow, record.duration) / points)
         several = len(record.inputs) > 1

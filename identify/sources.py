@@ -9,16 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from ..model import InputError, Model, Run, TimeSeries
-from ..model.arrays import FloatArray
-from ..model.checks import require_finite, suggest
+from ..model.checks import suggest
 from .logs import Log, read_log
 from .record import Record
+from .samples import MIN_SAMPLES, make_record
 
 Source = Run | Log | TimeSeries | str | os.PathLike[str]
 """One experiment: a run, a log, a time series, or the path of a run file or log."""
-
-MIN_SAMPLES = 20
-_LARGEST_VALUE = 1e50
 
 
 @dataclass(frozen=True)
@@ -158,8 +155,8 @@ def _one(
         series = _from_rest(series, run, notes)
     elif run and initial_input is None and set(inputs) <= run.operating_point.keys():
         initial_input = [run.operating_point[name] for name in inputs]
-    record = _record(series, label, inputs, list(signals.values()), initial_input)
-    if model:
+    record = make_record(series, label, inputs, list(signals.values()), initial_input)
+    if model and len(measurable(model)) > 1:
         listed = (
             name if name == column else f"{name} ({column})" for name, column in signals.items()
         )
@@ -226,48 +223,3 @@ def _from_rest(series: TimeSeries, run: Run, notes: list[str]) -> TimeSeries:
         return series
     notes.append(f"Left out the first {moves[0] - window:.0f} s, spent waiting for steady state.")
     return series.between(moves[0] - window)
-
-
-def _record(
-    series: TimeSeries,
-    label: str,
-    inputs: Sequence[str],
-    outputs: Sequence[str],
-    initial_input: float | Sequence[float] | None,
-) -> Record:
-    time = series.time
-    if not np.isfinite(time).all() or (np.diff(time) < 0).any():
-        raise InputError(f"the times of {label} must be finite and must not go backwards")
-    last_of_stamp = np.diff(time, append=np.inf) > 0
-    time = time[last_of_stamp]
-    u, y = (
-        np.array([_numbers(series[name][last_of_stamp], name, label) for name in names])
-        for names in (inputs, outputs)
-    )
-    u = np.array([_held_over_gaps(values) for values in u])
-    rest = u[:, 0] if initial_input is None else _rest_inputs(initial_input, inputs)
-    no_spikes = np.zeros(y.shape, dtype=bool)
-    record = Record(label, float(time[0]), time - time[0], rest, u - rest[:, None], y, no_spikes)
-    return record.without_spikes()
-
-
-def _numbers(values: FloatArray, name: str, label: str) -> FloatArray:
-    """Infinities and overflow codes are missing samples."""
-    present = np.abs(values) < _LARGEST_VALUE
-    if present.sum() < MIN_SAMPLES:
-        raise InputError(
-            f"{label} has {present.sum()} samples of {name}; a fit needs at least {MIN_SAMPLES}"
-        )
-    return np.where(present, values, np.nan)
-
-
-def _held_over_gaps(values: FloatArray) -> FloatArray:
-    present = np.isfinite(values)
-    return values[present][np.maximum(np.cumsum(present) - 1, 0)]
-
-
-def _rest_inputs(initial_input: float | Sequence[float], inputs: Sequence[str]) -> FloatArray:
-    values = [require_finite("the initial input", value) for value in np.atleast_1d(initial_input)]
-    if len(values) != len(inputs):
-        raise InputError(f"give one --initial-input for each of {', '.join(inputs)}")
-    return np.array(values)

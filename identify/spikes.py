@@ -17,10 +17,26 @@ def noise_level(values: FloatArray) -> float:
 
 
 def resolution(values: FloatArray) -> float:
-    """The usual small step of a signal that repeats its values, as a coarse sensor does; else 0."""
-    steps = np.abs(np.diff(values))
+    """The smallest step of a signal that repeats its values, as a coarse sensor does; else 0."""
+    steps = np.abs(np.diff(values[np.isfinite(values)]))
     moves = steps[steps > 0]
-    return float(np.quantile(moves, 0.25)) if 20 <= moves.size < 0.8 * steps.size else 0.0
+    return float(moves.min()) if 0 < moves.size < 0.8 * steps.size else 0.0
+
+
+def find_codes(values: FloatArray) -> NDArray[np.bool_]:
+    """Mark an error code such as -999 or 0, however long it lasts.
+
+    That is the lowest or the highest value, if it lies further from all the others than twice their
+    range, and they are the greater part and look measured.
+    """
+    distinct = np.unique(values[np.isfinite(values)])
+    codes = np.zeros(values.shape, dtype=bool)
+    if distinct.size > 20:
+        span = distinct[-2] - distinct[1]
+        for code, nearest in distinct[[0, 1]], distinct[[-1, -2]]:
+            if abs(code - nearest) > 2 * span and np.mean(values == code) < 0.5:
+                codes |= values == code
+    return codes
 
 
 def find_spikes(

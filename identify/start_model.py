@@ -6,10 +6,13 @@ The values in the file play no part.
 """
 
 from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 from scipy.stats import qmc
 
+from ..design.spectrum import count_roots
+from ..model import HeatlabError
 from ..model.arrays import FloatArray
 from .descent import Residuals, descend, in_batches
 from .parameters import Parameters
@@ -27,7 +30,7 @@ _RUNNERS_UP = 2
 def model_starts(
     structure: Structure, records: Sequence[Record], scales: Scales, *, drift: bool
 ) -> FloatArray:
-    """Parameter sets near the deepest minima, best first."""
+    """The parameter set at the deepest minimum found, as one row."""
     parameters = structure.parameters
     errors = output_errors(structure, coarse_sketches(records, scales, drift=drift, points=_POINTS))
     # Errors in the resting levels and drift force an equation with a ramp, so allow for one.
@@ -45,13 +48,32 @@ def model_starts(
             unknown = [k for k in unknown if k not in columns]
     if unknown:
         draws = _draw(best, parameters, unknown, scales, _SCREENED)
-        starts = _screen(draws, structure, sketches)[:_KEPT]
-        starts = descend(errors, starts, parameters, unknown, iterations=48)[0][:4]
+        starts = _stable(_screen(draws, structure, sketches), structure, _KEPT)
+        starts = _stable(descend(errors, starts, parameters, unknown)[0], structure, 4)
     else:
         starts = np.tile(best, (1 + len(alternatives), 1))
         for start, (columns, end) in zip(starts[1:], alternatives, strict=True):
             start[columns] = end[columns]
-    return descend(errors, starts, parameters, parameters.free, iterations=16)[0]
+    ends, _ = descend(errors, starts, parameters, parameters.free, iterations=16)
+    return _stable(ends, structure, 1)
+
+
+def _stable(candidates: FloatArray, structure: Structure, count: int) -> FloatArray:
+    """The first `count` stable models, or simply the first if none is found among the leaders.
+
+    Inverting the transform of an unstable model gives a response that runs backwards in time, and
+    behind a long delay that can pass for a good fit.
+    """
+
+    def is_stable(values: FloatArray) -> bool:
+        model = structure.model.with_parameters(structure.parameters.named(values))
+        try:
+            return count_roots(model, right_of=1e-9) == 0
+        except HeatlabError:
+            return False
+
+    stable = list(islice(filter(is_stable, candidates[: 8 * _KEPT]), count))
+    return np.array(stable) if stable else candidates[:count]
 
 
 def _equation_errors(

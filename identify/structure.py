@@ -42,7 +42,7 @@ class Structure:
         scope, shape = self._scope(values, s), (len(values), s.size)
         if self.model.kind == "transfer-function":
             total = sum(G * inputs[j] for _, j, G in self._entries("G", scope))
-            return np.zeros(shape, complex)[:, None] + np.broadcast_to(total, shape)[:, None]
+            return np.asarray(np.broadcast_to(total, shape)[:, None], dtype=complex)
         system, u = self.model.system, inputs.T[:, :, None]
         solve = self._second_order if self.model.kind == "second-order" else self._state_space
         x, C = solve(scope, shape, u)
@@ -80,12 +80,15 @@ class Structure:
         """One row of s (I - H) x - A x - B u for measured x and u; shape (parameter sets, s)."""
         scope, states = self._scope(values, s), self.model.system.states
         total = np.zeros((len(values), s.size), complex) + s * signals[equation.output]
-        for key, factor in ("A", 1.0), ("H", s):
-            for _, j, entry in self._entries(key, scope, equation.row):
-                total -= entry * (factor * signals[self.signals.index(states[j])])
+        for _, j, entry in self._entries("H", scope, equation.row):
+            total -= entry * (s * signals[self.signals.index(states[j])])
+        # A neutral term could cancel the derivative, and so balance the equation with nothing.
+        weight = np.linalg.norm(s * signals[equation.output]) / np.linalg.norm(total, axis=1)
+        for _, j, entry in self._entries("A", scope, equation.row):
+            total -= entry * signals[self.signals.index(states[j])]
         for _, j, entry in self._entries("B", scope, equation.row):
             total -= entry * inputs[j]
-        return total
+        return np.asarray(total * weight[:, None])
 
     def _state_space(
         self, scope: dict[str, Any], shape: tuple[int, int], u: ComplexArray
@@ -95,7 +98,7 @@ class Structure:
             M[..., i, i] += s
         for i, j, entry in self._entries("H", scope):
             M[..., i, j] -= s * entry
-        x = np.linalg.solve(M, self._matrix("B", scope, shape) @ u)
+        x = _solve(M, self._matrix("B", scope, shape) @ u)
         has_C = "C" in self.model.entries
         return x, self._matrix("C", scope, shape) if has_C else self.model.system.C(0.0)
 
@@ -108,7 +111,7 @@ class Structure:
         D = self._matrix("D", scope, (shape[0], 1)) if has_D else np.eye(M.shape[-1])
         s, tau1, tau2 = (scope[name][..., None, None] for name in ("s", "tau1", "tau2"))
         feedback = B @ (G1 * np.exp(-tau1 * s) + G2 * s * np.exp(-tau2 * s)) @ D
-        x = np.linalg.solve(M * s**2 + C * s + K + feedback, B @ u)
+        x = _solve(M * s**2 + C * s + K + feedback, B @ u)
         return np.concatenate([x, s * x], axis=-2), np.concatenate([D, 0 * D], axis=-1)
 
     def _scope(self, values: FloatArray, s: ComplexArray) -> dict[str, Any]:
@@ -134,3 +137,13 @@ class Structure:
         for i, j, entry in self._entries(key, scope):
             matrix[..., i, j] = entry
         return matrix
+
+
+def _solve(M: ComplexArray, right: ComplexArray) -> ComplexArray:
+    """M^-1 right. A search may land exactly on a singular M, which must not cost it the others."""
+    try:
+        return np.asarray(np.linalg.solve(M, right), dtype=complex)
+    except np.linalg.LinAlgError:
+        singular = (np.linalg.slogdet(M).sign == 0)[..., None, None]
+        x = np.linalg.solve(np.where(singular, np.eye(M.shape[-1]), M), right)
+        return np.asarray(np.where(singular, np.nan, x), dtype=complex)

@@ -23,7 +23,7 @@ def relay(
     output: RunOutputOption,
     amplitude: Annotated[
         float | None,
-        typer.Option(help="Half the gap between the levels. Default: a fifth of the range."),
+        typer.Option(help="Half the gap between the levels. Default: up to 1/5 of the range."),
     ] = None,
     max_swing: Annotated[
         float | None,
@@ -53,6 +53,7 @@ def relay(
     from ...plant import load_rig
     from ...runtime.experiments import RelayTest, choose_drive
     from ..live import run_test
+    from ..terminal import warn
 
     rig = load_rig(rig_file)
     drive = choose_drive(rig, level=level, amplitude=amplitude)
@@ -71,4 +72,9 @@ def relay(
         tolerance=tolerance,
         timeout=timeout,
     )
-    run_test(rig, test, output, plot, as_json)
+    peak = run_test(rig, test, output, plot, as_json).results["peak_swing"]
+    if max_swing is not None and peak > max_swing:
+        warn(
+            f"{rig.output} moved by {peak:.3g}, past --max-swing, before the relay could shrink. "
+            "Next time lower --amplitude, or for a long dead time raise --window."
+        )

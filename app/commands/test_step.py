@@ -22,7 +22,7 @@ def step(
     output: RunOutputOption,
     amplitude: Annotated[
         float | None,
-        typer.Option(help="The step; negative goes down first. Default: a fifth of the range."),
+        typer.Option(help="Negative steps down first. Default: up to a fifth of the range."),
     ] = None,
     level: LevelOption = None,
     window: WindowOption = 60.0,

@@ -47,7 +47,8 @@ def _draw(axes: Sequence[Axes], comparison: Comparison) -> None:
         colour = PALETTE[-1 - k % len(PALETTE)]
         bottom.plot(*thin(time, values), drawstyle="steps-post", color=colour, label=label(name))
     middle.axhline(0, color=GREY, lw=0.8)
-    top.margins(y=0.15)
+    low, high = top.get_ylim()
+    top.set_ylim(low, high + 0.06 * (high - low) * (2 + len(measured.signals) // 3))
     top.legend(ncols=3, fontsize="small", frameon=False, loc="upper center")
     if len(comparison.inputs.signals) > 1:
         bottom.legend(fontsize="small")

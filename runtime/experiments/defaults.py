@@ -8,6 +8,7 @@ from ...plant.rig import Rig
 
 _SHARE_OF_RANGE = 0.2
 _SHARE_OF_ROOM = 0.7
+_SHARE_OF_TRAVEL = 0.25
 
 
 @dataclass(frozen=True)
@@ -25,12 +26,16 @@ def choose_drive(
     """Fill in the resting input `level` (absolute) and the `amplitude` of a test.
 
     The level is the operating point, and the amplitude a fifth of the input's range, or less if
-    the limits are near. A test that goes `both_ways` from an operating point on a limit, such as a
-    heater that is off, rests further in; one that goes one way steps down from an upper limit.
+    the limits are near or an inner loop would throw its valve by more than a quarter of its travel.
+    A test that goes `both_ways` from an operating point on a limit, such as a heater that is off,
+    rests further in; one that goes one way steps down from an upper limit.
     """
     low, high = rig.input_limits
     point = rig.operating_point[rig.input]
     usual = _SHARE_OF_RANGE * (high - low)
+    if rig.inner_loop and rig.inner_loop.gain:
+        travel = rig.actuator.high - rig.actuator.low
+        usual = min(usual, _SHARE_OF_TRAVEL * travel / abs(rig.inner_loop.gain))
     if level is None:
         level = point
         if both_ways and min(point - low, high - point) < usual / 4:

@@ -14,6 +14,7 @@ from .steady import Stretch, resolution
 
 _HYSTERESIS_PER_NOISE = 3.0
 _SOFT_START = 1 / 16
+_WINDOWS_PER_DOUBLING = 3
 _AGREEING_CYCLES = 3
 _AGREEMENT = 0.03
 _SPARE_CYCLES = 25
@@ -42,7 +43,8 @@ class RelayTest(ScriptedTest):
         frequency response at a lower frequency.
     max_swing
         How far the signal may go from where it rested. The relay then starts at a sixteenth of
-        `amplitude` and grows while there is room.
+        `amplitude` and grows while there is room. That keeps the limit if the first, small step
+        does, and the dead time is under three windows.
     cycles
         The fewest cycles to run. The last three must agree.
     level, limits, window, tolerance, timeout
@@ -140,7 +142,9 @@ class RelayTest(ScriptedTest):
         """Step the input and see which way the output goes, waiting out an inverse response."""
         start = grown = self._now
         while not self._has_left(self._reference, band):
-            if self._now - grown >= self._window and self._levels.scale(2.0):
+            if self._now - grown >= _WINDOWS_PER_DOUBLING * self._window and self._levels.scale(
+                2.0
+            ):
                 grown = self._now
             if self._now - grown > PATIENCE * self._window or self._out_of_time:
                 step = self._levels.value(+1) - self._level
@@ -158,7 +162,7 @@ class RelayTest(ScriptedTest):
             yield self._levels.value(+1)
         self._direction = 1 if sum(self._outputs[-3:]) > 3 * self._reference else -1
         self._results["direction"] = self._direction
-        self._longest_half = self._now - grown
+        self._longest_half = self._now - start
 
     def _oscillate(self, noise: float) -> Script[list[int]]:
         """Run cycles until the last ones, all at the same levels, agree; return their bounds."""
@@ -175,7 +179,7 @@ class RelayTest(ScriptedTest):
                 self._adapt(boundaries[-2:])
             if before != (self._levels.value(-1), self._levels.value(+1)):
                 del boundaries[:-1]
-            elif count >= self._cycles and self._agree(recent, noise):
+            elif count >= self._cycles and recent != boundaries and self._agree(recent, noise):
                 return recent
         raise ScriptError(
             f"the cycles never agreed: the last took {self._describe(recent)}. Disturbances or "
@@ -241,8 +245,6 @@ class RelayTest(ScriptedTest):
             self._levels.cancel_load(self._measure(bounds).mean_input, 1 / (bounds[1] - bounds[0]))
 
     def _agree(self, bounds: list[int], noise: float) -> bool:
-        if len(bounds) <= _AGREEING_CYCLES:
-            return False
         samples = (bounds[-1] - bounds[0]) / (len(bounds) - 1)
         if samples < _MIN_SAMPLES_PER_CYCLE:
             raise ScriptError(
@@ -253,7 +255,8 @@ class RelayTest(ScriptedTest):
         cycles = [self._measure(bounds[k : k + 2]) for k in range(len(bounds) - 1)]
         periods, swings = np.array([(cycle.period, cycle.swing) for cycle in cycles]).T
         # Sampling and noise blur each switch, so even a perfect limit cycle varies this much.
-        allowed = min(_AGREEMENT + 2 / samples + noise / swings.mean(), 0.25)
+        blur = max(noise, self._hysteresis / _HYSTERESIS_PER_NOISE)
+        allowed = min(_AGREEMENT + 2 / samples + blur / swings.mean(), 0.25)
         return all(np.ptp(values) <= allowed * values.mean() for values in (periods, swings))
 
     def _describe(self, bounds: list[int]) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 # Shares of the swing limit: aimed at, and between which the amplitude is left alone.
 _AIM, _TOO_SMALL, _TOO_LARGE = 0.75, 0.5, 0.9
 # Asymmetry of a cycle, beyond what the bias explains, that is put down to a load.
-_LOAD_ASYMMETRY = 0.1
+_LOAD_ASYMMETRY = 0.05
 # The centre never moves further than this many of the user's amplitudes.
 _MAX_SHIFT = 4.0
 

@@ -68,6 +68,11 @@ class ScriptedTest(ABC):
         self._inputs.append(self._output)
         return self._output
 
+    def track(self, applied: float) -> None:
+        """Learn what the actuator really did with the last output."""
+        if self._inputs:
+            self._inputs[-1] = applied
+
     def status(self) -> ExperimentStatus:
         """How far the test has come, and what it has found so far."""
         return ExperimentStatus(
