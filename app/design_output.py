@@ -26,9 +26,9 @@ def finish_design(
 ) -> None:
     """Save and report a design. ``extra`` joins the JSON; its "warnings" are also printed."""
     extra = extra or {}
+    assessment = assess(controller)
     if output:
         save_controller(controller, output)
-    assessment = assess(controller)
     warnings = list(dict.fromkeys([*extra.get("warnings", ()), *assessment.warnings]))
     if plot:
         from .plots.design import plot_design

@@ -1,5 +1,7 @@
 """One page on a design: its responses, its poles and its Nyquist curve."""
 
+import math
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -35,12 +37,16 @@ def _draw_responses(output: Axes, input: Axes, assessment: Assessment) -> None:
     end = 1.5 * max(_quiet_from(each, controller.output) for each in (step, load))
     style = "steps-post" if controller.sample_time else "default"
     output.plot(step.time, step[SETPOINT], color=GREY, linestyle="--", linewidth=1)
-    for series, colour, name in (
-        (step, BLUE, "unit set-point step"),
-        (load, VERMILION, "unit load"),
+    # A load that moves the output far would flatten the other curve.
+    excess = max(np.abs(load[controller.output]).max() / 2, 1.0)
+    size = 10.0 ** -math.ceil(math.log10(excess))
+    for series, scale, colour, name in (
+        (step, 1.0, BLUE, "set-point step of 1"),
+        (load, size, VERMILION, f"load of {size:g}"),
     ):
-        output.plot(*thin(series.time, series[controller.output]), color=colour, label=name)
-        input.plot(*thin(series.time, series[controller.input]), color=colour, drawstyle=style)
+        time, y, u = series.time, series[controller.output], series[controller.input]
+        output.plot(*thin(time, scale * y), color=colour, label=name)
+        input.plot(*thin(time, scale * u), color=colour, drawstyle=style)
     units = controller.model.units
     output.set_ylabel(label(f"change in {controller.output}", units.get(controller.output)))
     input.set_ylabel(label(f"change in {controller.input}", units.get(controller.input)))

@@ -62,9 +62,8 @@ class SampledFilter:
         """The numerator and the denominator, as polynomials in 1/z, at ``z = exp(s Ts)``."""
         change = np.asarray(-np.expm1(-s * self.sample_time))[..., None]
         powers = np.arange(self._order + 1)
-        derivatives: ComplexArray = (change / self.sample_time) ** powers * (
-            1 - change / 2
-        ) ** powers[::-1]
+        rate, mean = change / self.sample_time, 1 - change / 2
+        derivatives = np.asarray(rate**powers * mean ** powers[::-1], dtype=complex)
         return (
             self._numerator.response(s * self.sample_time, derivatives),
             self._denominator.response(s * self.sample_time, derivatives),

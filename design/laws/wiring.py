@@ -2,7 +2,15 @@
 
 import numpy as np
 
-from ...model import Controller, DelaySystem, InputError, QuasiMatrix, SystemLike, as_system
+from ...model import (
+    Controller,
+    DelaySystem,
+    InputError,
+    LimitError,
+    QuasiMatrix,
+    SystemLike,
+    as_system,
+)
 from ...model.arrays import ComplexArray
 from ...model.checks import suggest
 
@@ -66,3 +74,13 @@ def time_scale(system: DelaySystem) -> float:
     """The longer of the system's delay and its slowest time constant, in seconds."""
     lags = 1 / np.abs(approximate_poles(system))
     return max(total_delay(system), float(lags.max(initial=0.0))) or 1.0
+
+
+def require_in_scale(name: str, time: float, system: DelaySystem, low: float, high: float) -> None:
+    """Refuse a time that is not between ``low`` and ``high`` times the system's time scale."""
+    scale = time_scale(system)
+    if not low * scale <= time <= high * scale:
+        raise LimitError(
+            f"{name}, {time:g} s, is out of all proportion to the plant's {scale:.3g} s; "
+            f"the limits are {low * scale:.3g} s and {high * scale:.3g} s"
+        )

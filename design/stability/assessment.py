@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...model import Controller, RefusedError, TimeSeries
+from ...model import Controller, LimitError, RefusedError, TimeSeries
 from ...sim import Metrics, step_metrics
 from ...sim.responses import default_step
 from ..spectrum import Spectrum, compute_spectrum
@@ -94,16 +94,19 @@ class Assessment:
         }
 
 
-def assess(controller: Controller) -> Assessment:
-    """The spectrum, margins, responses, noise gain and sensitivity to errors of a controller."""
+def assess(controller: Controller, *, shifts: bool = True) -> Assessment:
+    """The spectrum, margins, responses, noise gain and sensitivity to errors of a controller.
+
+    ``shifts=False`` leaves ``pole_shifts`` empty, which saves most of the time.
+    """
     spectrum = compute_spectrum(closed_loop_characteristic(controller))
     if controller.sample_time:
         check = check_loop(controller, sample_time=controller.sample_time)
     else:
         check = judge(Loop(controller), spectrum.stable, spectrum.abscissa)
-    shifts = pole_shifts(controller)
+    moved = pole_shifts(controller) if shifts else {}
     if not check.stable:
-        return Assessment(controller, spectrum, check, shifts)
+        return Assessment(controller, spectrum, check, moved)
     repeats = spectrum.roots[0].multiplicity if spectrum.roots else 1
     duration = Loop(controller).delay + (10 + 2 * repeats) / -check.abscissa
     setpoint = _response(controller, check, duration, setpoint=1.0, load=0.0)
@@ -117,7 +120,7 @@ def assess(controller: Controller) -> Assessment:
         controller,
         spectrum,
         check,
-        shifts,
+        moved,
         setpoint,
         load,
         _metrics(controller, setpoint),
@@ -140,15 +143,14 @@ def noise_gain(controller: Controller, sample_time: float) -> float:
 def _response(
     controller: Controller, check: LoopCheck, duration: float, *, setpoint: float, load: float
 ) -> TimeSeries:
-    if not controller.sample_time:
-        # A neutral loop whose echoes have no closed form is sampled finely instead.
-        with suppress(RefusedError):
+    step = duration / _MOST_SAMPLES
+    if controller.sample_time:
+        # A sample time far below the delay margin is too short to show in the figures.
+        step = max(controller.sample_time, min(step, check.margins.delay / 50))
+    else:
+        # A loop that is too stiff, or whose echoes have no closed form, is sampled finely instead.
+        with suppress(LimitError, RefusedError):
             return predict(controller, duration, setpoint=setpoint, load=load)
-    # A sample time far below the delay margin is too short to show in the figures.
-    step = max(
-        controller.sample_time or 0.0, min(duration / _MOST_SAMPLES, check.margins.delay / 50)
-    )
-    step = step or duration / _MOST_SAMPLES
     duration = min(max(duration, 20 * step), _MOST_SAMPLES * step)
     return predict(controller, duration, setpoint=setpoint, load=load, sample_time=step)
 
@@ -165,4 +167,4 @@ def _load_iae(response: TimeSeries, output: str) -> float:
 def _usual_sample_time(check: LoopCheck, duration: float) -> float:
     """A round sample time that takes next to nothing off the margins."""
     longest = min(check.margins.delay / 10, duration / 100)
-    return default_step(1000 * (longest or duration / 1000))
+    return default_step(1000 * max(longest, duration / _MOST_SAMPLES))

@@ -12,6 +12,7 @@ from ...model import (
     InputError,
     Model,
     QuasiMatrix,
+    QuasiPolynomial,
     RefusedError,
     StateFeedback,
     SystemLike,
@@ -87,17 +88,23 @@ def closed_loop_characteristic(
     """The matrix that is singular at the poles of `closed_loop`, in the smallest form at hand."""
     system = connect(controller, plant)
     if isinstance(controller, IMC) and (plant is None or plant is controller.model):
-        factors = [[[controller.invertible.numerator]], [[controller.filter]]]
-        blocks = [controller.model.characteristic, *map(QuasiMatrix.from_entries, factors)]
-        return block_diagonal(blocks)
+        inverse = _product(controller.invertible.numerator, controller.filter)
+        return block_diagonal([controller.model.characteristic, inverse])
     P = single_function(controller, plant)
     if P is not None and not isinstance(controller, StateFeedback):
         C = feedback_function(controller)
+        if P.denominator == C.numerator:
+            return _product(P.denominator, C.denominator + P.numerator)
         return QuasiMatrix.from_entries(
             [[P.denominator * C.denominator + P.numerator * C.numerator]]
         )
     loop = _join(system, realise(controller))
     return (np.eye(loop.A.shape[0]) - loop.H) * s.numerator - loop.A
+
+
+def _product(*factors: QuasiPolynomial) -> QuasiMatrix:
+    """Factors kept apart on a diagonal, where their roots are found more accurately."""
+    return block_diagonal([QuasiMatrix.from_entries([[each]]) for each in factors])
 
 
 def single_function(controller: Controller, plant: SystemLike | None) -> TransferFunction | None:

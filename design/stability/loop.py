@@ -9,7 +9,7 @@ from ...model import IMC, PID, Controller, DelaySystem, InputError, StateFeedbac
 from ...model.arrays import ComplexArray
 from ...model.checks import require_nonnegative
 from ..laws.filter import SampledFilter
-from ..laws.wiring import approximate_poles, connect, total_delay
+from ..laws.wiring import approximate_poles, connect, require_in_scale, total_delay
 from .sampled_plant import SampledPlant, hold
 
 
@@ -33,6 +33,8 @@ class Loop:
         self.controller = controller
         self.sample_time = require_nonnegative("sample_time", sample_time)
         self.system = connect(controller, plant)
+        if sample_time:
+            require_in_scale("sample_time", sample_time, self.system, 1e-12, 1e6)
         self.is_nominal = plant is None or plant is controller.model
         self._plant = self._model = SampledPlant(_measured(self.system, controller), sample_time)
         self.delay = total_delay(self.system) + 2 * sample_time

@@ -188,7 +188,7 @@ def _phase_margins(
     response: Response, omega: FloatArray, values: ComplexArray
 ) -> tuple[float, float, float]:
     excess = np.abs(values) - 1
-    steps = np.flatnonzero(excess[:-1] * excess[1:] < 0)
+    steps = np.flatnonzero(np.diff(excess > 0))
     found = _crossings(lambda w: np.abs(response(w)) - 1, omega, excess, steps)
     # With a gain above 1 at the highest frequency, any delay at all turns the curve round -1.
     delay = 0.0 if excess[-1] > 0 else math.inf
@@ -218,7 +218,7 @@ def _crossings(
         span = np.where(at_left == at_right, 1.0, at_left - at_right)
         middle = left + (right - left) * np.nan_to_num(at_left / span, nan=0.5)
         value = function(middle)
-        moves_left = value * at_left > 0
+        moves_left = np.sign(value) == np.sign(at_left)
         left, at_left = np.where(moves_left, [middle, value], [left, at_left])
         right, at_right = np.where(moves_left, [right, at_right], [middle, value])
     return middle

@@ -75,13 +75,12 @@ class SampledPlant:
 
     def _closed_form(self, s: ComplexArray) -> ComplexArray:
         step = s * self.sample_time
-        shift: ComplexArray = (
-            np.expm1(step)[:, None, None] * np.eye(len(self._growth)) - self._growth
-        )
+        z_less_one = np.asarray(np.expm1(step), dtype=complex)[:, None, None]
+        shift = z_less_one * np.eye(len(self._growth), dtype=complex) - self._growth
         total = np.zeros((len(s), len(self.system.outputs)), dtype=complex)
         for C, lags, weights in self._paths:
             drive = np.exp(-np.outer(step, lags)) @ weights
-            total = total + _solve(shift, drive[..., None])[..., 0] @ C.T
+            total = total + _solve(np.asarray(shift), drive[..., None])[..., 0] @ C.T
         return total
 
     def _feedthrough(self, s: ComplexArray) -> ComplexArray:

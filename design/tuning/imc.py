@@ -10,7 +10,7 @@ from ...model import IMC, InputError, LimitError, RefusedError, SystemLike, Tran
 from ...model.checks import require_nonnegative
 from ...model.limits import MAX_EXPRESSION_LENGTH
 from ..gains import Limits
-from ..laws.wiring import time_scale
+from ..laws.wiring import require_in_scale, time_scale
 from ..stability import frequency_response, stability_margins
 from ..stability.check import require_stable
 from ..stability.transfer import transfer_function
@@ -19,6 +19,7 @@ from .suitability import stable_plant
 
 DEFAULT_MS = 1.6
 MAX_AMPLIFICATION = 5.0
+MAX_FILTER_ORDER = 16
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,13 @@ def design_imc(
         sample_time=sample_time or None,
         design={"method": "imc", "form": "robust" if reasons else "plain"},
     )
+    if controller.filter_order > MAX_FILTER_ORDER:
+        raise LimitError(
+            f"the model's inverse needs a filter of order {controller.filter_order}, "
+            f"past the limit of {MAX_FILTER_ORDER}; identify a low-order model for IMC"
+        )
+    require_in_scale("filter_time", controller.filter_time, plant.model.system, 1e-5, 1e5)
+    require_in_scale("filter_delay", filter_delay, plant.model.system, 0.0, 100.0)
     if filter_time is None:
         controller = _with_shortest_filter(controller, Limits(max_ms).max_ms, scale)
     elif filter_delay >= math.pi / 2 * filter_time:

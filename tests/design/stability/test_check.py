@@ -162,7 +162,7 @@ def test_a_fragile_loop_and_another_sample_time_are_warned_of(placed):
     assert "designed for a sample time of 1 s, not 5 s" in warning
 
 
-@pytest.mark.parametrize("sample_time", [-1, math.nan, math.inf])
+@pytest.mark.parametrize("sample_time", [-1, math.nan, math.inf, 1e300])
 def test_a_bad_sample_time(placed, sample_time):
     with pytest.raises(InputError, match="sample_time"):
         check_loop(placed["heating-plant"][0], sample_time=sample_time)

@@ -107,6 +107,7 @@ def test_the_default_filter_spares_the_valve_on_a_plant_with_little_delay():
         (load_model("input-delay"), {}, InputError, "one output, and it has 3"),
         (load_model("double-root"), {}, InputError, "no input"),
         (MODEL_4, {"filter_time": 0}, InputError, "filter_time must be greater than 0"),
+        (MODEL_4, {"filter_time": 1e-300}, InputError, "filter_time.* out of all proportion"),
         (MODEL_4, {"filter_time": 5, "max_ms": 2}, InputError, "not both"),
     ],
 )
