@@ -1,0 +1,1 @@
+"""The operator console: a page in the browser that only calls the library."""

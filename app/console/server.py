@@ -1,0 +1,74 @@
+"""Serves the console until it is interrupted, and then leaves the rig safe."""
+
+import asyncio
+import secrets
+import signal
+import socket
+from collections.abc import Callable
+from contextlib import closing, suppress
+from pathlib import Path
+
+import uvicorn
+from fastapi import FastAPI
+from nicegui import app, ui
+
+from ...model import InputError
+from ...plant import Rig, TwinSettings
+from ...runtime import Ending
+from .gate import Gate
+from .page import Page
+from .shelf import Shelf
+from .station import Station
+
+DEFAULT_PORT = 8642
+LOOPBACK = ("127.0.0.1", "localhost", "::1")
+
+
+def serve(
+    rig: Rig | TwinSettings,
+    folder: Path,
+    host: str,
+    port: int | None,
+    on_ready: Callable[[str], None],
+) -> Ending | None:
+    """Run the console, and return how its loop ended. ``on_ready`` gets the address to open."""
+    with _listen(host, port) as listener, closing(Station(rig, Shelf(folder))) as station:
+        if station.twin:
+            station.start()
+        port, token = listener.getsockname()[1], secrets.token_urlsafe(24)
+        names = [
+            f"[{each}]" if ":" in each else each for each in (host, *LOOPBACK * (host in LOOPBACK))
+        ]
+
+        @ui.page("/", title="heatlab" + " (twin)" * station.rig.is_twin)
+        def index() -> None:
+            Page(station)
+
+        app.on_startup(lambda: on_ready(f"http://{names[0]}:{port}/?token={token}"))
+        app.on_startup(lambda: app.timer(0.1, station.collect))
+        site = FastAPI(openapi_url=None)
+        ui.run_with(site, favicon="🌡", show_welcome_message=False, reconnect_timeout=30)
+        config = uvicorn.Config(
+            Gate(site, token, names, port),
+            log_level="warning",
+            proxy_headers=False,
+            timeout_graceful_shutdown=2,
+        )
+        # uvicorn raises the signal again once it has stopped; the rig must still be made safe.
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        with suppress(KeyboardInterrupt):
+            asyncio.run(uvicorn.Server(config).serve([listener]))
+    return station.ending
+
+
+def _listen(host: str, port: int | None) -> socket.socket:
+    if host in ("", "0.0.0.0", "::"):
+        raise InputError("--host: expected the one address or name that browsers will use")
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    if port is None:
+        with suppress(OSError):
+            return socket.create_server((host, DEFAULT_PORT), family=family)
+    try:
+        return socket.create_server((host, port or 0), family=family)
+    except (OSError, OverflowError) as error:
+        raise InputError(f"cannot listen on {host}, port {port or 0}: {error}") from None
