@@ -1,9 +1,10 @@
 """The one loop: read, check, decide, write and record, on absolute deadlines."""
 
+import gc
 import math
 import signal
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 from ..model import SETPOINT
@@ -23,6 +24,16 @@ from .status import Ending, Sample
 # Real seconds between looks at the commands and signals while waiting for a sample.
 _POLL = 0.05
 _REREADS = 2
+
+
+@contextmanager
+def _short_collections() -> Iterator[None]:
+    """Keep the garbage collector off all that exists now: a pass over it would cost samples."""
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()
 
 
 class Loop:
@@ -64,7 +75,7 @@ class Loop:
     def run(self) -> Ending:
         """Run to the end. On every way out the rig is left safe first, and the files closed."""
         ending = Ending("failed", "The loop failed.")
-        with self._interrupts as interrupts:
+        with self._interrupts as interrupts, _short_collections():
             try:
                 interrupts.forceful = True
                 ending = self._cycle()

@@ -3,7 +3,6 @@
 Both pipes carry pickles between two processes of one program; nothing else can reach them.
 """
 
-import gc
 import os
 import pickle
 import sys
@@ -96,7 +95,6 @@ def main() -> None:
     commands: SimpleQueue[Command] = SimpleQueue()
     threading.Thread(target=_receive, args=(inbound, commands), daemon=True).start()
     threading.Thread(target=_watch_parent, args=(parent, commands), daemon=True).start()
-    gc.freeze()  # Collecting through all that was imported would cost a sample now and then.
     header = with_setpoint(make_header(rig, SESSION, {}, note=note))
     job = Job(header=header, description="An operator's session")
     try:

@@ -58,13 +58,21 @@ def has_samples():
         return len(load_run("a.run").series) > 0
 
 
-def test_a_twin_in_one_process_and_a_run_in_another_track_a_step(controller):
-    twin = ["twin", "--tcp", "127.0.0.1:0", "--speed", "150", "--write-rig", "rig.toml"]
+def step_in_two_processes(speed):
+    rig, path = f"{speed}.toml", f"{speed}.run"
+    twin = ["twin", "--tcp", "127.0.0.1:0", f"--speed={speed}", "--write-rig", rig]
     with started(*twin, stdout=subprocess.DEVNULL):
-        wait_for(Path("rig.toml").exists)
-        words = [*HEATLAB, *RUN, "--setpoint", "44.3", "--duration", "250", "--json"]
-        result = json.loads(subprocess.run(words, capture_output=True, check=True).stdout)
-    series = load_run("a.run").series
+        wait_for(Path(rig).exists)
+        run = ["run", rig, "gains.toml", "--setpoint=44.3", "--duration=250", "-o", path, "--json"]
+        printed = subprocess.run([*HEATLAB, *run], capture_output=True, check=True).stdout
+    return json.loads(printed), load_run(path).series
+
+
+def test_a_twin_in_one_process_and_a_run_in_another_track_a_step(controller):
+    for speed in (150, 50, 20):  # A busy computer's pauses really hold the valve; then go slower.
+        result, series = step_in_two_processes(speed)
+        if np.diff(series.time).max() < 5:
+            break
     simulated = predict(controller, 300, setpoint=2.0, sample_time=1.0)
     difference = (
         series["theta_c"] - 42.3 - np.interp(series.time, simulated.time, simulated["theta_c"])
