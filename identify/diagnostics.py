@@ -122,7 +122,7 @@ def _start(solution: Solution, jacobian: FloatArray, scales: Scales) -> Iterator
     problem = solution.problem
     for k, (record, response) in enumerate(zip(problem.records, solution.responses, strict=True)):
         seen = _early_movement(solution, k, response, scales)
-        seen = seen or _earlier_input(solution, k, jacobian)
+        seen = seen or _earlier_input(solution, k, jacobian, scales)
         if seen:
             yield (
                 f"The plant did not start at rest in {record.label}: {seen}. Give the earlier "
@@ -153,13 +153,17 @@ def _early_movement(
     return None
 
 
-def _earlier_input(solution: Solution, index: int, jacobian: FloatArray) -> str | None:
+def _earlier_input(
+    solution: Solution, index: int, jacobian: FloatArray, scales: Scales
+) -> str | None:
     """Look for the response to a step at the very start."""
     record = solution.problem.records[index]
+    # Just before a real move, such a step would also mend a misfit in the response to that move.
+    needed = 0.85 if record.time[record.first_move] < scales.fast / 4 else 0.4
     for j, name in enumerate(solution.problem.structure.inputs):
         step = _term(solution, j, lambda k, each: np.full(each.time.size, float(k == index)))
         effect = effect_of(step, solution, jacobian)
-        if effect.share > 0.6 and abs(effect.size) > 0.2 * np.abs(record.inputs[j]).max():
+        if effect.share > needed and abs(effect.size) > 0.2 * np.abs(record.inputs[j]).max():
             return f"it begins as if {name} had just been moved"
     return None
 

@@ -12,7 +12,7 @@ from .fit import Fit
 from .scan import survey
 from .sources import Columns, Data, Source, gather, require_excitation
 
-MAX_WORK = 20_000_000
+MAX_WORK = 8_000_000
 """The most that a fit takes on, as samples times signals times parameters; it bounds the memory."""
 
 

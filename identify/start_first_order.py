@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..model.arrays import FloatArray
-from .descent import descend
+from .descent import Residuals, descend, in_batches
 from .first_order import channel_names
 from .record import Record
 from .scan import Candidate, Scales, coarse_sketches, fine_sketches, scan
@@ -45,6 +45,7 @@ def first_order_starts(
     best = np.zeros(len(parameters.names))
     for channel in reversed(by_strength):
         best = starts_from(best, channel, [vars(channels[channel][0])])[0]
+    minima = []
     for channel in by_strength:
         candidates = channels[channel]
         options = [vars(candidate) for candidate in _varied(candidates)]
@@ -55,7 +56,26 @@ def first_order_starts(
             options += _with_zero(candidates[0], scales)
         ends, _ = descend(errors, starts_from(best, channel, options), parameters, parameters.free)
         best = ends[0]
-    return ends
+        minima.append(ends)
+    if inputs == 1 or "chi" in names[0]:
+        return ends
+    sizes = np.max([np.abs(record.inputs).max(axis=1) for record in records], axis=0)
+    ties = _ties(np.concatenate(minima), errors)
+    return np.asarray(ties[np.argsort(np.abs(ties[:, [each["K"] for each in names]]) @ sizes)])
+
+
+def _ties(minima: FloatArray, errors: Residuals) -> FloatArray:
+    """The minima that the data cannot tell from the best, given how its residuals are correlated.
+
+    With several inputs, large effects that cancel can trace a misfit a little better than the true,
+    small ones do. So of minima that tie, the one with the least total effect is taken.
+    """
+    residuals = in_batches(errors, minima)
+    costs = np.nan_to_num((residuals**2).sum(axis=1), nan=np.inf)
+    best = residuals[np.argmin(costs)]
+    correlation = np.clip(best[1:] @ best[:-1] / (best @ best + 1e-300), 0.0, 1.0)
+    independent = max(best.size * (1 - correlation) / (1 + correlation), 20.0)
+    return np.asarray(minima[costs <= costs.min() * (1 + 4 / independent)])
 
 
 def _scan_channels(sketches: Sequence[Sketch], ratios: Sequence[float]) -> list[list[Candidate]]:

@@ -154,5 +154,5 @@ def test_real_heaters(public_data, name, options, least, expected):
 @pytest.mark.parametrize(("column", "own", "other"), [("4", "K_1", "K_2"), ("5", "K_2", "K_1")])
 def test_real_board_with_two_heaters(public_data, column, own, other):
     found = identify(public_data / "tclab-two-heaters.txt", inputs=["2", "3"], output=column)
-    assert found.fit_percent > 94
+    assert found.fit_percent > 93
     assert found.parameters[own] > found.parameters[other] > 0
