@@ -29,7 +29,7 @@ _THOUSANDS = {
     mark: re.compile(rf"[-+]?[1-9][0-9]{{0,2}}(?:\{mark}[0-9]{{3}})+") for mark in (".", ",")
 }
 _PLAIN_SIGNS = {0x2212: "-", 0x200B: "", 0xFEFF: ""}
-_PLAIN_SIGNS |= {0xFEE0 + ord(sign): sign for sign in "0123456789.+-:"}  # Full-width forms.
+_PLAIN_SIGNS |= {0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)}  # Full-width forms.
 _OTHER_MARK = {".": ",", ",": "."}
 
 

@@ -17,7 +17,8 @@ from .cells import clean, is_missing, is_value
 
 SPACES = " "
 _DELIMITERS = ("\t", ";", "|", ",", SPACES)
-_COMMENT = re.compile(r'\s*"?(?:#(?!N/?[AV]\b)|//|%(?!\s*[,;\t]))+ ?')
+# A spreadsheet's error values, such as #N/A and #DIV/0!, start no comment.
+_COMMENT = re.compile(r'\s*"?(?:#(?!N/?[AV]\b|[A-Z/0]+[!?])|//|%(?!\s*[,;\t]))+ ?')
 _RULE = re.compile(r"[-=+|:_*\s,;]*|```\w*")
 _CLOCK = r"[0-9]+:[0-9:.,]+(?: ?[AaPp][Mm])?"
 _SPACED_CELL = re.compile(

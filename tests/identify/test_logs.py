@@ -175,6 +175,7 @@ def test_a_lone_separator_before_three_digits_is_not_guessed(read):
         (with_line(HEADER + rows(), 20, "27.0,1250.0,ERR"), r"line 20, column 3 \(Water\): 'ERR'"),
         (with_line(HEADER + rows(), 2, "about 0,0.0,20.25"), "line 2, column 1"),
         (with_line(rows(), 1, "0.0,inf,20.25"), "line 1, column 2: 'inf' is not a number"),
+        (with_line(rows(), 9, "#DIV/0!,1250.0,20.25"), "line 9, column 1: '#DIV/0!'"),
         (with_line(rows(), 20, "28.5,25.6"), "line 20: expected 3 values"),
         (with_line(rows(), 20, "28.5,1250.0,25,6"), "line 20: expected 3 values"),
         (HEADER + rows() + rows(), "line 62.*time runs backwards"),
@@ -185,7 +186,7 @@ def test_a_lone_separator_before_three_digits_is_not_guessed(read):
         ("", "found none"),
         ("\x00\x01\x02binary", "binary"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_a_flaw_is_named_with_its_line(read, text, words):
     with pytest.raises(InputError, match=f"log.csv: .*{words}"):
