@@ -91,7 +91,7 @@ def twin(
     ] = 0.0,
     rate_limit: Annotated[
         float | None,
-        typer.Option(help="The valve's top speed (by default 2 V/s).", rich_help_panel=_FLAWS),
+        typer.Option(help="The valve's top speed (by default 10 V/s).", rich_help_panel=_FLAWS),
     ] = None,
     backlash: Annotated[
         float, typer.Option(help="The valve's play, in V.", rich_help_panel=_FLAWS)

@@ -8,7 +8,7 @@ from ...sim import Stepper
 from .bench import INNER_GAIN, Bench
 from .settings import TwinSettings
 
-_VALVE_RATE = 2.0
+_VALVE_RATE = 10.0
 
 
 class Valve:

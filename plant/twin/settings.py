@@ -29,7 +29,7 @@ class TwinSettings:
     drift
         What every sensor's true value gains in an hour, as when the room warms up.
     rate_limit
-        The actuator's top speed, in its unit per second. By default 2 V/s for a valve
+        The actuator's top speed, in its unit per second. By default 10 V/s for a valve
         behind an inner loop, and none for other plants.
     backlash
         The actuator's play, in its unit.
