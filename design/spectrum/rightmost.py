@@ -47,6 +47,8 @@ def rightmost(problem: Characteristic, wanted: int) -> tuple[float, Survey]:
     step = 4 / problem.delay
     first = _next_line(problem, start, step)
     current = _count(problem, first if _work(problem, first) <= _CHEAP else start)
+    if current.roots is None:
+        current = _count(problem, start)
     for _ in range(_MAX_STEPS):
         if current.roots is None or current.roots >= wanted or _at_chains(problem, current.line):
             break

@@ -26,7 +26,8 @@ def lambert():
     """The roots of s - a - b exp(-tau s) on so many branches each way."""
 
     def roots(a, b, tau, branches=400):
-        return a + lambertw(b * tau * np.exp(-a * tau), np.arange(-branches, branches + 1)) / tau
+        W = lambertw(b * tau * np.exp(-a * tau), np.arange(-branches, branches + 1))
+        return a + np.where(np.isnan(W), -1, W) / tau  # scipy gives NaN at the branch point
 
     return roots
 
