@@ -122,7 +122,7 @@ def _start(solution: Solution, jacobian: FloatArray, scales: Scales) -> Iterator
     problem = solution.problem
     for k, (record, response) in enumerate(zip(problem.records, solution.responses, strict=True)):
         seen = _early_movement(solution, k, response, scales)
-        seen = seen or _earlier_input(solution, k, jacobian, scales)
+        seen = seen or _earlier_input(solution, k, jacobian)
         if seen:
             yield (
                 f"The plant did not start at rest in {record.label}: {seen}. Give the earlier "
@@ -133,7 +133,7 @@ def _start(solution: Solution, jacobian: FloatArray, scales: Scales) -> Iterator
 def _early_movement(
     solution: Solution, index: int, response: FloatArray, scales: Scales
 ) -> str | None:
-    """Look for a slope in the samples that come before any response."""
+    """Look for a slope or a transient in the samples that come before any response."""
     problem = solution.problem
     record = problem.records[index]
     for k, name in enumerate(problem.structure.signals):
@@ -150,20 +150,19 @@ def _early_movement(
         sizeable = abs(slope) * scales.slow > 0.03 * size and abs(change) > 0.015 * size
         if sizeable and abs(change) > noise_level(y) and slope**2 > 25 * covariance[0, 0]:
             return f"{name} moves by {change:.2g} before the input does"
+        wander = np.ptp([block.mean() for block in np.array_split(y, min(8, y.size // 4))])
+        if wander > max(0.1 * size, 4 * noise_level(y)):
+            return f"{name} moves by {wander:.2g} before the input does"
     return None
 
 
-def _earlier_input(
-    solution: Solution, index: int, jacobian: FloatArray, scales: Scales
-) -> str | None:
+def _earlier_input(solution: Solution, index: int, jacobian: FloatArray) -> str | None:
     """Look for the response to a step at the very start."""
     record = solution.problem.records[index]
-    # Just before a real move, such a step would also mend a misfit in the response to that move.
-    needed = 0.85 if record.time[record.first_move] < scales.fast / 4 else 0.4
     for j, name in enumerate(solution.problem.structure.inputs):
         step = _term(solution, j, lambda k, each: np.full(each.time.size, float(k == index)))
         effect = effect_of(step, solution, jacobian)
-        if effect.share > needed and abs(effect.size) > 0.2 * np.abs(record.inputs[j]).max():
+        if effect.share > 0.85 and abs(effect.size) > 0.2 * np.abs(record.inputs[j]).max():
             return f"it begins as if {name} had just been moved"
     return None
 
