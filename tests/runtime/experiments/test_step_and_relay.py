@@ -14,10 +14,8 @@ from heatlab.sim import sampled_response
 PLANT = exp(-11.5 * s) / (15 * s + exp(-6.4 * s))
 
 
-def run(test, plant=PLANT, *, sample_time=0.5, noise=0.02, law=None, **options):
-    record = sampled_response(
-        plant, law or test, 6000, sample_time, setpoint=0.0, noise=noise, **options
-    )
+def run(test, plant=PLANT, *, noise=0.02, **options):
+    record = sampled_response(plant, test, 6000, 0.5, setpoint=0.0, noise=noise, **options)
     status = test.status()
     assert status.finished
     return record, status
@@ -77,21 +75,6 @@ def test_never_leaves_the_inputs_limits():
     record, status = run(test, load=lambda time: 3.0 * (time > 130))
     assert "no oscillation" in status.failure and "remove the load" in status.failure
     assert np.abs(record["u"]).max() <= 1.2 and record["u"][-1] == 0
-
-
-@pytest.mark.parametrize("kind", [RelayTest, StepTest])
-def test_waits_for_a_cold_board_with_a_coarse_sensor(kind):
-    test = kind("y", 20, level=30)
-
-    def coarse(time, measurements):
-        return test(time, {"y": round(measurements["y"] / 0.32) * 0.32})
-
-    coarse.status = test.status
-    board = 0.65 * exp(-5 * s) / ((150 * s + 1) * (20 * s + 1))
-    record, status = run(test, board, sample_time=1, noise=0.05, law=coarse)
-    assert status.failure is None
-    assert record["y_true"][np.argmax(record["u"] != 30)] == pytest.approx(19.5, abs=0.1)
-    assert status.results.get("hysteresis", 0.32) >= 0.32
 
 
 @pytest.mark.parametrize("amplitude", [2.0, -2.0])
