@@ -83,7 +83,7 @@ def _centre(line: Line) -> tuple[FloatArray, float]:
         for share in (1.0, 0.3):
             ratio = 1 + states @ (move + share * step)
             trial = line.change + np.log(ratio[1:] / ratio[:-1])
-            if np.linalg.norm(trial * weight) < 0.998 * np.linalg.norm(residual):
+            if np.linalg.norm(trial * weight) < 0.9995 * np.linalg.norm(residual):
                 move, change = move + share * step, trial
                 break
         else:

@@ -129,11 +129,14 @@ def _try_shift(
 ) -> tuple[Iterate, Spectrum] | None:
     """Control ever more poles until the abscissa falls; None if the gains run out first."""
     roots = _upper(spectrum)
-    passed = sum(root.value.real > spectrum.abscissa - shift for root in roots)
-    for count in range(max(passed, 1), len(roots) + 1):
+    behind = spectrum.abscissa - np.array([root.value.real for root in roots])
+    least = max(int(np.sum(behind < shift)), 1)
+    kept = min(last.controlled, int(np.sum(behind < (2 * last.controlled + 1) * shift)))
+    # Poles stay controlled while they are near the front; letting some go is the last resort.
+    for count in (*range(max(least, kept), len(roots) + 1), *range(least, kept)):
         gains = _shifted_gains(loop, last.gains, roots[:count], shift)
         if gains is None:
-            return None
+            continue
         moved = compute_spectrum(loop.closed(gains), at_least=len(gains) + 4)
         if moved.abscissa < spectrum.abscissa - shift / 3:
             return _iterate(gains, moved, count), moved

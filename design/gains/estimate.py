@@ -67,10 +67,16 @@ def _sampler(system: DelaySystem, sample_time: float) -> Callable[[ComplexArray]
 
 
 class Estimator:
-    """One plant, ready to estimate the figures of responses that last up to `horizon` seconds."""
+    """One plant, ready to estimate responses up to `horizon` seconds and `band` rad/s."""
 
     def __init__(
-        self, model: Model, law: LoopFunction, integral: bool, sample_time: float, horizon: float
+        self,
+        model: Model,
+        law: LoopFunction,
+        integral: bool,
+        sample_time: float,
+        horizon: float,
+        band: float,
     ) -> None:
         self._law, self._integral = law, integral
         plant, period = _sampler(model.system, sample_time), horizon / 0.75
@@ -87,7 +93,7 @@ class Estimator:
         self._undamp = np.exp(damping * self._time)
 
         nyquist = np.pi / sample_time if sample_time else np.inf
-        top = min(nyquist, 5000 / horizon)
+        top = min(nyquist, band)
         omega, self._unstable_poles = _frequencies(model, near_zero, 0.5 / horizon, top)
         s = near_zero + 1j * omega.astype(complex)
         self._reaches_nyquist = top == nyquist

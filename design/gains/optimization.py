@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...model import Model, RefusedError, StateFeedback, SystemLike
+from ...model import InputError, Model, RefusedError, StateFeedback, SystemLike
 from ...model.arrays import ComplexArray, FloatArray
 from ...model.checks import require_nonnegative
-from .centering import gain_directions
+from ..spectrum import spectral_abscissa
+from .centering import gain_directions, push_left
 from .estimate import PlantResponse
 from .limits import Limits
 from .line import Line, scan_line
@@ -16,7 +17,7 @@ from .open_loop import OpenLoop, resting_point
 from .population import Family
 from .refusals import require_stabilizable
 from .search import Optimum, search_controller
-from .stabilization import lines_from_zero
+from .stabilization import leftmost_gains, lines_from_zero
 from .stopping import Stop
 
 _STARTS_PER_PARAMETER = 100
@@ -61,16 +62,23 @@ def optimize_gains(
     """
     require_nonnegative("sample_time", sample_time)
     loop = OpenLoop.of(model, integral=integral, use=use)
+    limits = limits or Limits()
+    unbounded = not (sample_time or loop.b.reach) and len(loop.used) == loop.order
+    if unbounded and integral and limits.max_load_iae is None:
+        raise InputError(
+            "with no input delay and every state fed back, a continuous law can reject a load as "
+            "well as you like; give a sample time, or max_load_iae"
+        )
     optimum = search_controller(
         loop.model,
         _state_feedback(loop, sample_time),
-        limits or Limits(),
+        limits,
         sample_time=sample_time,
         variants=variants,
         progress=progress,
     )
     warnings = (*optimum.warnings, *loop.unmeasured())
-    if not sample_time and not loop.b.reach:
+    if unbounded:
         warnings += ("with no input delay, only a sample time bounds the gains; give the rig's",)
     return replace(optimum, warnings=warnings)
 
@@ -112,18 +120,7 @@ def _state_feedback(loop: OpenLoop, sample_time: float) -> Family:
 
 def _stabilising_gains(loop: OpenLoop, steady_input: float, rng: np.random.Generator) -> FloatArray:
     """Scatter gains along the way that the poles take when they are pushed left from zero gains."""
-    opened = require_stabilizable(loop)
-    floor = Stop.of(loop, opened).floor
-    lines = lines_from_zero(loop, opened, floor, tolerance=0.01)
-    if lines[-1].sigma >= 0:
-        lines = lines_from_zero(loop, opened, floor)
-    if lines[-1].sigma >= 0:
-        raise RefusedError(
-            f"no gains on {', '.join(loop.names)} were found that stabilise the plant: the best "
-            f"leave a pole near Re s = {lines[-1].sigma:.4g}"
-        )
-    first = next(index for index, line in enumerate(lines) if line.sigma < 0)
-    lines = lines[max(first - 2, 0) :]
+    lines = _stable_lines(loop)
     lines += _gentle_lines(loop, steady_input) * (1 + len(lines) // 12)
     count = -(-_STARTS_PER_PARAMETER * (len(loop.used) + 1) // len(lines))
     clouds = []
@@ -135,6 +132,26 @@ def _stabilising_gains(loop: OpenLoop, steady_input: float, rng: np.random.Gener
         cloud[::3] *= np.exp(-4 * rng.random((len(cloud[::3]), 1)))
         clouds.append(cloud)
     return np.concatenate(clouds)
+
+
+def _stable_lines(loop: OpenLoop) -> list[Line]:
+    """Return lines left of the imaginary axis, each with gains that keep every pole behind it."""
+    opened = require_stabilizable(loop)
+    floor = Stop.of(loop, opened).floor
+    lines = lines_from_zero(loop, opened, floor, tolerance=0.01)
+    if loop.b.reach:  # The delay bounds the gains, so an eager search can offer another basin.
+        start = lines[0]
+        lines += push_left(loop, start.gains, start.sigma, floor, tolerance=0.01, eager=True)
+    if all(line.sigma >= 0 for line in lines):
+        gains = leftmost_gains(loop, opened, floor)
+        abscissa = spectral_abscissa(loop.closed(gains))
+        lines = list(push_left(loop, gains, 0.05 * abscissa, floor, tolerance=0.01, eager=True))
+        if abscissa >= 0 or not lines:
+            raise RefusedError(
+                f"no gains on {', '.join(loop.names)} were found that stabilise the plant: the "
+                f"best leave a pole at Re s = {abscissa:.4g}"
+            )
+    return [line for line in lines if line.sigma < 0]
 
 
 def _gentle_lines(loop: OpenLoop, steady_input: float) -> list[Line]:

@@ -75,7 +75,7 @@ def place_poles(
         stable, no gains place these poles together, or the loop is not stable.
     """
     loop = OpenLoop.of(model, integral=integral, use=use)
-    wanted = _count_poles(_parse_poles(poles) if isinstance(poles, str) else poles)
+    wanted = _tally_poles(_parse_poles(poles) if isinstance(poles, str) else poles)
     _require_enough_gains(loop, wanted)
     require_workable(loop)
     gains = least_gains(pole_conditions(loop, wanted))
@@ -118,7 +118,7 @@ def _parse_poles(text: str) -> list[complex]:
     return poles
 
 
-def _count_poles(poles: Iterable[complex]) -> dict[complex, int]:
+def _tally_poles(poles: Iterable[complex]) -> dict[complex, int]:
     """Return each real pole and upper member of a pair with its multiplicity, rightmost first."""
     listed = Counter(complex(pole) for pole in poles)
     if not listed:
@@ -133,8 +133,12 @@ def _count_poles(poles: Iterable[complex]) -> dict[complex, int]:
     }
 
 
+def _count(wanted: dict[complex, int]) -> int:
+    return sum(multiplicity * (2 if pole.imag else 1) for pole, multiplicity in wanted.items())
+
+
 def _require_enough_gains(loop: OpenLoop, wanted: dict[complex, int]) -> None:
-    count = sum(multiplicity * (2 if pole.imag else 1) for pole, multiplicity in wanted.items())
+    count = _count(wanted)
     if count > len(loop.used):
         pairs = " (a complex one counts twice)" if any(pole.imag for pole in wanted) else ""
         raise InputError(
@@ -165,6 +169,8 @@ def _warnings(
         return ["the poles of a stable loop have negative real parts"]
     if intruders and intruders[0].real > slowest.real:
         advice = "ask for slower poles, or see how far left the stabilize design gets"
+        if _count(wanted) < len(loop.used):
+            advice = f"place more poles, up to {len(loop.used)}, or slower ones"
         if reason := why_fixed(loop, intruders[0]):
             advice = f"the plant sets the limit: {reason}"
         if intruders[0].real >= 0:

@@ -77,6 +77,8 @@ class Search:
     ----------
     horizon
         How long, in seconds, the responses are followed. It keeps to a few settling times.
+    active
+        The plants that candidates are judged on. The nominal one is the first.
     corrections
         Added to the estimates, a row for each plant.
     """
@@ -84,8 +86,8 @@ class Search:
     def __init__(self, plants: Sequence[Model], family: Family, sample_time: float) -> None:
         self._plants, self._family, self._sample_time = plants, family, sample_time
         self._rng = np.random.default_rng(0)
-        self._active = [0]
-        self._horizon_changes = 0
+        self.active = [0]
+        self._horizon_changes, self._band = 0, 0.0
         self.corrections = np.zeros((len(plants), SETTLING + 1))
         system = plants[0].system
         rate = (
@@ -152,11 +154,11 @@ class Search:
         costs = np.empty(len(candidates))
         worst = np.zeros((len(candidates), SETTLING + 1))
         alive = np.arange(len(candidates))
-        for position, plant in enumerate(self._active):
+        for position, plant in enumerate(self.active):
             figures, instability = self._figures(plant, candidates[alive])
             worst[alive] = np.maximum(worst[alive], figures)
             # Unstable loops rank by the plants they fail, then by how near they are to the edge.
-            failed = len(self._active) - position + np.tanh(instability + 1 / figures[:, MS]) / 2
+            failed = len(self.active) - position + np.tanh(instability + 1 / figures[:, MS]) / 2
             cost = np.where(instability == 0, goal.cost(worst[alive], weight), UNSTABLE * failed)
             costs[alive] = np.nan_to_num(cost, nan=1e300, posinf=1e300)
             alive = alive[(instability == 0) & (costs[alive] <= bars[alive])]
@@ -166,20 +168,20 @@ class Search:
 
     def _admit_worst_plant(self, goal: Goal, weight: float, best: FloatArray) -> bool:
         """Judge on one more plant if the best candidate does worse there; say whether it did."""
-        if len(self._active) == len(self._plants):
+        if len(self.active) == len(self._plants):
             return False
         figures = self.figures(best)
-        known = figures[self._active].max(axis=0)
+        known = figures[self.active].max(axis=0)
         costs = goal.cost(np.maximum(figures, known), weight)
         worst = int(np.argmax(np.nan_to_num(costs, nan=np.inf)))
-        if costs[worst] <= costs[0] + 1e-4 or worst in self._active:
+        if costs[worst] <= costs[0] + 1e-4 or worst in self.active:
             return False
-        self._active.append(worst)
+        self.active.append(worst)
         return True
 
     def _fit_horizon(self, best: FloatArray) -> bool:
         """Bring the horizon to a few settling times of `best`; say whether it had to change."""
-        rows = [self._figures(plant, best[None, :]) for plant in self._active]
+        rows = [self._figures(plant, best[None, :]) for plant in self.active]
         settling = max((figures[0, SETTLING] for figures, bad in rows if not bad[0]), default=None)
         if settling is None or self._horizon_changes >= _MAX_HORIZON_CHANGES:
             return False
@@ -192,7 +194,11 @@ class Search:
 
     def _set_horizon(self, horizon: float) -> None:
         self.horizon = float(horizon)
+        self._band = max(
+            self._band, 5000 / horizon
+        )  # A slow tail leaves the fast modes as they are.
         law, integral = self._family.law, self._family.integral
         self._estimators = [
-            Estimator(plant, law, integral, self._sample_time, horizon) for plant in self._plants
+            Estimator(plant, law, integral, self._sample_time, horizon, self._band)
+            for plant in self._plants
         ]

@@ -54,11 +54,7 @@ def stabilize(
     loop = OpenLoop.of(model, integral=integral, use=use)
     opened = require_stabilizable(loop)
     stop = Stop.of(loop, opened, target)
-    lines = lines_from_zero(loop, opened, stop.floor)
-    if lines[-1].sigma <= stop.floor:
-        gains = _just_past(loop, [line.gains for line in lines], stop.floor)
-    else:
-        gains = _best_of_several(loop, opened, lines, stop.floor, report)
+    gains = leftmost_gains(loop, opened, stop.floor, report)
     controller = loop.controller(gains, "stabilize")
     spectrum = confirmed_spectrum(controller)
     design = PoleDesign(controller, spectrum, stop.notes(loop, gains, spectrum))
@@ -66,6 +62,16 @@ def stabilize(
     if not allow_unstable:
         design.require_stable()
     return design
+
+
+def leftmost_gains(
+    loop: OpenLoop, opened: Spectrum, floor: float, report: Progress = lambda share: None
+) -> FloatArray:
+    """Return the gains with the least abscissa that was found, or with one just past `floor`."""
+    lines = lines_from_zero(loop, opened, floor)
+    if lines[-1].sigma <= floor:
+        return _just_past(loop, [line.gains for line in lines], floor)
+    return _best_of_several(loop, opened, lines, floor, report)
 
 
 def lines_from_zero(
