@@ -59,6 +59,7 @@ def relax_defaults(bounds: FloatArray, defaults: Sequence[int], worst: FloatArra
 def aim(bounds: FloatArray, margins: int = 1) -> FloatArray:
     """Return the bounds that the search works to, a little inside the real ones."""
     inside = bounds * (1 - margins * _MARGIN)
+    inside[MS] = max(inside[MS], (1 + bounds[MS]) / 2)
     inside[OVERSHOOT] = max(inside[OVERSHOOT] - margins * 0.01, _NO_OVERSHOOT / 4)
     return inside
 
@@ -82,7 +83,8 @@ def require_met(bounds: FloatArray, worst: FloatArray, plants: int) -> None:
         raise RefusedError(f"no controller was found that is stable{where} at this sample time")
     if missed := passed(bounds, worst):
         misses = " and ".join(
-            f"{FIGURE_NAMES[k]} {worst[k]:.4g} against {LIMIT_NAMES[k]} {bounds[k]:g}"
+            f"{FIGURE_NAMES[k]} {_above(worst[k], bounds[k])} "
+            f"against {LIMIT_NAMES[k]} {bounds[k]:g}"
             for k in missed
         )
         others = ", ".join(
@@ -92,6 +94,12 @@ def require_met(bounds: FloatArray, worst: FloatArray, plants: int) -> None:
             f"the limits cannot be met{where}: the nearest design found has {misses}"
             + (f", and is held back by {others}" if others else "")
         )
+
+
+def _above(value: float, limit: float) -> str:
+    """Write `value` with enough digits to show that it is above `limit`."""
+    texts = (f"{value:.{digits}g}" for digits in range(4, 18))
+    return next((text for text in texts if float(text) > limit), str(value))
 
 
 def round_up(value: float) -> float:

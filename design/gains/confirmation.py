@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...model import Controller, Model
+from ...model import Controller, LimitError, Model
 from ...sim import step_metrics
 from ..stability import check_loop, predict
 from .limits import Performance
@@ -29,7 +29,15 @@ def measure(
     if not check.stable:
         return None
     duration = min(max(horizon, 9 / abs(check.abscissa)), _MAX_HORIZONS * horizon)
-    step = predict(controller, duration, sample_time=sample_time, plant=plant)
+    try:
+        step = predict(controller, duration, sample_time=sample_time, plant=plant)
+    except LimitError as cause:
+        if not sample_time:
+            raise
+        raise LimitError(
+            f"a response of {duration:.3g} s has too many samples of {sample_time:g} s to check; "
+            "so fast a sampler is as good as continuous, so design with a sample time of 0"
+        ) from cause
     output, applied = step.signals[controller.output], step.signals[controller.input]
     metrics = step_metrics(step.time, output, applied, 1.0 if integral else output[-1])
     load_iae = math.inf

@@ -110,7 +110,8 @@ def _shift_poles(
     while halvings <= _HALVINGS and spectrum.abscissa > floor and len(history) <= _MAX_ITERATIONS:
         # The default step grows on a long way, such as that from a slow lag to a short delay.
         share = 0.04 * max(1.0, len(history) / 50)
-        shift = (step or share * max(scale, abs(spectrum.abscissa))) / 2**halvings
+        size = max(scale, abs(spectrum.abscissa))
+        shift = min(step or share * size, size) / 2**halvings
         moved = _try_shift(loop, history[-1], spectrum, shift)
         if moved is None:
             halvings += 1

@@ -100,7 +100,8 @@ def _state_feedback(loop: OpenLoop, sample_time: float) -> Family:
         integrator = plant.integrator
         signals = np.column_stack([plant.states[:, used], -integrator * plant.output])
         paths = np.array([-integrator, np.ones_like(integrator)])
-        return parameters[:, :-1] @ signals.T + 0j, np.asarray(parameters[:, -2:] @ paths, complex)
+        rows = parameters.astype(np.complex128)
+        return np.asarray(rows[:, :-1] @ signals.T), np.asarray(rows[:, -2:] @ paths)
 
     def build(parameters: FloatArray) -> StateFeedback:
         return StateFeedback(
@@ -112,16 +113,18 @@ def _state_feedback(loop: OpenLoop, sample_time: float) -> Family:
         )
 
     rng = np.random.default_rng(0)
-    starts = _stabilising_gains(loop, float(rest[-1]), rng)
+    starts = _stabilising_gains(loop, float(rest[-1]) / max(1 / loop.rate, sample_time), rng)
     if loop.integral:
         starts = np.column_stack([starts, rng.random(len(starts)) * holding(starts)])
     return Family(build, law, starts, loop.integral)
 
 
-def _stabilising_gains(loop: OpenLoop, steady_input: float, rng: np.random.Generator) -> FloatArray:
+def _stabilising_gains(
+    loop: OpenLoop, integral_scale: float, rng: np.random.Generator
+) -> FloatArray:
     """Scatter gains along the way that the poles take when they are pushed left from zero gains."""
     lines = _stable_lines(loop)
-    lines += _gentle_lines(loop, steady_input) * (1 + len(lines) // 12)
+    lines += _gentle_lines(loop, integral_scale) * (1 + len(lines) // 12)
     count = -(-_STARTS_PER_PARAMETER * (len(loop.used) + 1) // len(lines))
     clouds = []
     for line in lines:
@@ -154,8 +157,9 @@ def _stable_lines(loop: OpenLoop) -> list[Line]:
     return [line for line in lines if line.sigma < 0]
 
 
-def _gentle_lines(loop: OpenLoop, steady_input: float) -> list[Line]:
+def _gentle_lines(loop: OpenLoop, integral_scale: float) -> list[Line]:
     """Return the imaginary axis under weak integral action alone, if the plant is stable so."""
+    # `integral_scale` is the gain that builds up the steady input in one lag, or in one sample.
     only_integral = np.eye(len(loop.used))[-1] * loop.integral
-    weak = [-share * loop.rate * steady_input * only_integral for share in (0.01, 0.05, 0.25)]
+    weak = [-share * integral_scale * only_integral for share in (0.01, 0.05, 0.25)]
     return [line for gains in weak if (line := scan_line(loop, gains, 0.0)).poles_right == 0]

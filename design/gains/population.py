@@ -111,7 +111,7 @@ class Search:
                 break
         order = np.argsort(costs, kind="stable")
         kept = max(size, int(np.sum(costs < UNSTABLE)) // 2)
-        return np.take(starts, order[np.linspace(0, kept - 1, size).astype(int)], axis=0)
+        return np.asarray(starts[order[np.linspace(0, kept - 1, size).astype(int)]], dtype=float)
 
     def improve(
         self, goal: Goal, population: FloatArray, weight: float, rounds: int, tolerance: float

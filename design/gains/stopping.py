@@ -30,8 +30,9 @@ class Stop:
         if target is not None and not -math.inf < target < 0:
             raise InputError(f"the target must be a negative real part, in 1/s, not {target:g}")
         far = _far_left(loop)
+        reachable = -300 / loop.delays[-1] if loop.delays else 1e6 * far  # in floating point
         free = f"the search stopped once the poles passed {far:.4g}; a target sets where it stops"
-        stops = [(far, free) if target is None else (target, "")]
+        stops = [(far, free) if target is None else (max(target, reachable), "")]
         essential = opened.strong_stability.essential_abscissa
         chains = f"the neutral part keeps chains of poles at Re s = {essential:.4g} for any gains"
         stops.append((_NEARLY * essential, chains))

@@ -66,6 +66,15 @@ def test_the_limit_that_is_named_is_the_one_to_ease():
     assert eased.worst.settling_time < 0.9 * tight.worst.settling_time
 
 
+def test_a_sampler_far_slower_than_the_plant_still_gets_a_design():
+    assert optimize_gains(LAG, sample_time=1e5).worst.settling_time <= 3e5
+
+
+def test_a_sampler_too_fast_to_simulate_is_told_to_go_continuous():
+    with pytest.raises(InputError, match="sample time of 0"):
+        optimize_gains(LAG, Limits(max_load_iae=20), sample_time=1e-6)
+
+
 def test_no_overshoot_can_be_asked_for():
     optimum = optimize_gains(LAG, Limits(max_overshoot=0), sample_time=0.5)
     assert run(optimum.controller, 400)[1] < 0.005

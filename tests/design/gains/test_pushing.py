@@ -57,6 +57,11 @@ def test_the_step_bounds_each_shift():
     assert np.diff(fronts) == pytest.approx(-0.05)
 
 
+def test_a_huge_step_or_target_does_no_harm():
+    assert place_continuously(exp(-s) / s, step=1e300).abscissa < -0.9
+    assert "not reached" in stabilize(1 / (s + 1), target=-1e300).warnings[0]
+
+
 @both
 def test_a_target_stops_the_search_and_a_mask_holds(design):
     result = design(load_model("heating-plant"), integral=True, use=["theta_c"], target=-0.01)
