@@ -18,7 +18,7 @@ from harness import finish, print_table, seconds
 
 from heatlab.model import StateFeedback, load_model
 from heatlab.plant import Twin, load_rig
-from heatlab.runtime import VirtualClock, run_controller
+from heatlab.runtime import RealClock, VirtualClock, run_controller
 
 PERIOD = 0.01
 GAINS = (0.27736, 2.02761, 3.84112, 3.87097, -0.15857)
@@ -35,18 +35,28 @@ print(json.dumps(late))
 """
 
 
+class WatchedClock(RealClock):
+    """Notes by a stopwatch when each sample begins, before the link adds its own time."""
+
+    woke = np.nan
+
+    def sleep_until(self, deadline):
+        super().sleep_until(deadline)
+        self.woke = time.monotonic()
+
+
 def lateness(folder, duration):
     """Of heatlab's loop and of the bare one, the stopwatch's view of each sample, and the run."""
     rig_file = folder / "rig.toml"
     serve = ["twin", "--tcp", "127.0.0.1:0", "--sample-time", str(PERIOD), "--write-rig", rig_file]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    late, stopwatch = [], []
+    late, stopwatch, clock = [], [], WatchedClock()
 
     def on_sample(sample):
         if not late:
             print(round(duration / PERIOD), file=bare.stdin, flush=True)
         late.append(sample.lateness)
-        stopwatch.append(time.monotonic())
+        stopwatch.append(clock.woke)
 
     with (
         subprocess.Popen([sys.executable, "-m", "heatlab", *serve], **pipes) as twin,
@@ -56,7 +66,9 @@ def lateness(folder, duration):
             while not rig_file.exists() and twin.poll() is None:
                 time.sleep(0.05)
             rig, path = load_rig(rig_file), folder / "timing.run"
-            run = run_controller(rig, CONTROLLER, 44.3, duration, path, on_sample=on_sample)
+            run = run_controller(
+                rig, CONTROLLER, 44.3, duration, path, clock=clock, on_sample=on_sample
+            )
             return late, json.loads(bare.stdout.read()), np.array(stopwatch), run
         finally:
             twin.terminate()
@@ -67,7 +79,7 @@ def drift(stopwatch, run):
     """How much further from its slot a sample is at the end than at the start, by another clock."""
     offsets = stopwatch - np.floor(run.series.time / PERIOD + 1e-6) * PERIOD
     tenth = len(offsets) // 10
-    return np.median(offsets[-tenth:]) - np.median(offsets[:tenth])
+    return np.median(offsets[-tenth:]) - np.nanmedian(offsets[:tenth])
 
 
 def resident_megabytes():
