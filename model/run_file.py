@@ -75,18 +75,6 @@ class RunWriter:
             )
             database.executemany("INSERT OR REPLACE INTO meta VALUES (?, ?)", meta)
 
-    def append(self, rows: Iterable[Sequence[float]]) -> None:
-        """Add samples."""
-        self.write(rows)
-
-    def log(self, event: Event) -> None:
-        """Add an event."""
-        self.write(events=[event])
-
-    def update(self, values: Mapping[str, Any]) -> None:
-        """Set fields."""
-        self.write(fields=values)
-
     def close(self) -> None:
         self._database.close()
 
@@ -127,21 +115,24 @@ def _plain(value: object) -> object:
     return dict(value) if isinstance(value, Mapping) else str(value)
 
 
-def load_run(path: PathLike) -> Run:
-    """Read a run file: finished, cut short, or still being written."""
+def load_run(path: PathLike, *, samples: bool = True) -> Run:
+    """Read a run file: finished, cut short, or still being written.
+
+    Without ``samples`` its series is left empty, which is quick for a run of any length.
+    """
     if not is_run_file(path):
         problem = "expected a run file" if Path(path).exists() else "there is no such file"
         raise InputError(f"{path}: {problem}")
     try:
         with closing(_connect(path)) as database:
-            return _read(database, str(path))
+            return _read(database, str(path), samples)
     except InputError:
         raise
     except (sqlite3.Error, KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path}: the run file is damaged: {error}") from None
 
 
-def _read(database: sqlite3.Connection, source: str) -> Run:
+def _read(database: sqlite3.Connection, source: str, samples: bool) -> Run:
     if database.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
         raise InputError(f"{source}: expected a run file, but this is another SQLite database")
     check_format({"format": database.execute("PRAGMA user_version").fetchone()[0]}, source, FORMAT)
@@ -150,7 +141,8 @@ def _read(database: sqlite3.Connection, source: str) -> Run:
         place = f"{source}: controller"
         values["controller"] = controller_from_table(parse_toml(values["controller"], place), place)
     units = values["units"]
-    time, *signals = _read_samples(database, len(units) + 1)
+    columns = len(units) + 1
+    time, *signals = _read_samples(database, columns) if samples else np.empty((columns, 0))
     events = tuple(Event(*row) for row in database.execute("SELECT * FROM events ORDER BY rowid"))
     series = TimeSeries(time, dict(zip(units, signals, strict=True)), units)
     return Run(**values, series=series, events=events, path=source)

@@ -1,5 +1,6 @@
-"""A loop's records: its own run file, and one for each experiment started while it runs."""
+"""A loop's records: its own run file, and one for each experiment or set-point of a session."""
 
+import itertools
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from datetime import datetime
@@ -9,6 +10,7 @@ from .. import __version__
 from ..model import SETPOINT, Event, Experiment, InputError, RunHeader
 from ..model.files import PathLike
 from ..plant.rig import Rig
+from .preflight import Clearance
 from .recorder import Recorder
 from .safety import Trip
 from .safety.disk import check_disk
@@ -47,6 +49,20 @@ def experiment_header(rig: Rig, experiment: Experiment, *, note: str = "") -> Ru
     return replace(header, output=watched) if watched in rig.sensors else header
 
 
+def control_header(
+    clearance: Clearance, settings: Mapping[str, Any], *, note: str = ""
+) -> RunHeader:
+    """The header of a run under a controller, with what its prediction will need."""
+    rig, binding = clearance.rig, clearance.binding
+    header = make_header(
+        rig, CONTROL, {**settings, "input_limits": list(rig.input_limits)}, note=note
+    )
+    levels, controller = binding.point.levels, clearance.controller
+    return with_setpoint(
+        replace(header, output=binding.output, operating_point=levels, controller=controller)
+    )
+
+
 class Journal:
     """Passes samples and events to the open run files. Only creating and closing it wait."""
 
@@ -58,6 +74,7 @@ class Journal:
         self._on_event = on_event
         self._open = [Recorder(path, header)]
         self._closing: list[Recorder] = []
+        self._numbers = itertools.count(1)
         self._open[0].wait_until_created()
         if failure := self._open[0].failure:
             raise InputError(failure)
@@ -75,11 +92,21 @@ class Journal:
         for recorder in self._open:
             recorder.add(self.time, values, lateness, missed)
 
-    def begin_experiment(self, path: PathLike, header: RunHeader) -> None:
+    def begin_part(self, path: PathLike, header: RunHeader) -> None:
         """Record into a second file too, whose time starts now."""
         self._open.append(Recorder(path, header, origin=self.time))
 
-    def end_experiment(self, outcome: str, results: Mapping[str, Any]) -> None:
+    def begin_setpoint(self, header: RunHeader) -> None:
+        """In a session, give the response to a new set-point a numbered file beside its own."""
+        session = self._open[0]
+        if session.header.kind == SESSION:
+            self.end_part("finished", {})
+            stem, suffix = session.path.stem, session.path.suffix
+            paths = (session.path.with_name(f"{stem}-control-{k}{suffix}") for k in self._numbers)
+            path = next(each for each in paths if not each.exists())
+            self.begin_part(path, replace(header, note=session.header.note))
+
+    def end_part(self, outcome: str, results: Mapping[str, Any]) -> None:
         """Let the second file close, if there is one."""
         if len(self._open) > 1:
             self._closing.append(self._open.pop())
@@ -91,7 +118,7 @@ class Journal:
             recorder.keep_up(self._settings.record_timeout)
 
     def check(self) -> Trip | None:
-        """Announce the experiment files that have closed, and object to any that fails."""
+        """Announce the second files that have closed, and object to any that fails."""
         for recorder in [each for each in self._closing if each.closed and not each.failure]:
             self._closing.remove(recorder)
             self.log("saved", str(recorder.path))
@@ -109,4 +136,5 @@ class Journal:
             recorder.finish(outcome, {**results, **facts} if is_experiment else facts)
         for recorder in self._open + self._closing:
             recorder.wait_until_closed(self._settings.record_timeout)
+        self._open, self._closing = self._open[:1], self._closing + self._open[1:]
         return self.check()

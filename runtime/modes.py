@@ -44,7 +44,7 @@ class Regulating:
 
     def __init__(self, clearance: Clearance, setpoint: Setpoint) -> None:
         binding = clearance.binding
-        self.output, self.setpoint = binding.output, setpoint
+        self.clearance, self.output, self.setpoint = clearance, binding.output, setpoint
         self._sensors, self._input, self._point = binding.sensors, binding.input, binding.point
         self._sample_time = clearance.sample_time
         low, high = (self._point.increment(self._input, end) for end in binding.limits)

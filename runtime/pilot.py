@@ -8,7 +8,7 @@ from ..model import Experiment, ExperimentStatus, HeatlabError, InputError, Oper
 from ..plant.interface import Applied
 from ..plant.rig import Rig
 from . import commands
-from .journal import Journal, experiment_header
+from .journal import Journal, control_header, experiment_header
 from .modes import Holding, Regulating, Setpoint, Testing
 from .preflight import Clearance, check_manual_output, check_setpoint
 from .profile import Profile
@@ -111,7 +111,7 @@ class Pilot:
         self._requested = None
         levels = {**self._rig.operating_point, **values, self._rig.input: self.held}
         header = replace(experiment_header(self._rig, request.experiment), operating_point=levels)
-        self._journal.begin_experiment(request.path, header)
+        self._journal.begin_part(request.path, header)
         self.test(request.experiment, header.output, levels)
 
     def _obey(self, command: commands.Command) -> None:
@@ -154,9 +154,10 @@ class Pilot:
             raise InputError("a set-point needs automatic mode")
         check_setpoint(self._rig, self.output, profile)
         self._active.setpoint = Setpoint(profile, self.setpoint)
-        self._journal.log(
-            "setpoint", f"Set-point: {profile.describe(self._rig.units[self.output])}."
-        )
+        wanted = profile.describe(self._rig.units[self.output])
+        settings = {"setpoint": wanted, "initial_input": self.held}
+        self._journal.begin_setpoint(control_header(self._active.clearance, settings))
+        self._journal.log("setpoint", f"Set-point: {wanted}.")
 
     def _change_controller(self, clearance: Clearance) -> None:
         if clearance.rig != self._rig:
@@ -176,5 +177,7 @@ class Pilot:
         if isinstance(self._active, Testing):
             status = self._active.status
             outcome = "failed" if status.failure else "finished" if status.finished else "stopped"
-            self._journal.end_experiment(outcome, status.results)
+            self._journal.end_part(outcome, status.results)
+        else:
+            self._journal.end_part("finished", {})
         self._active, self._requested = active, None

@@ -43,7 +43,7 @@ class LoopProcess:
     ending
         How the loop ended, or None while it has not.
     finished_runs
-        The experiments' run files that are complete.
+        The complete run files of its experiments, and of its responses to each set-point.
     """
 
     def __init__(self, rig: Rig, path: PathLike, *, note: str = "") -> None:

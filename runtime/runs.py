@@ -22,7 +22,7 @@ from ..plant.interface import Plant
 from ..plant.rig import Rig
 from .clock import Clock, RealClock
 from .commands import Commands
-from .journal import CONTROL, Journal, experiment_header, make_header, with_setpoint
+from .journal import Journal, control_header, experiment_header
 from .loop import Loop
 from .pilot import Pilot
 from .preflight import check_setpoint, preflight
@@ -135,18 +135,12 @@ def run_controller(
     binding = clearance.binding
     check_setpoint(rig, binding.output, profile)
     wanted = profile.describe(rig.units[binding.output])
-    settings = {"setpoint": wanted, "duration": duration, "input_limits": list(rig.input_limits)}
-    header = replace(
-        make_header(rig, CONTROL, settings, note=note),
-        output=binding.output,
-        operating_point=binding.point.levels,
-        controller=controller,
-    )
+    header = control_header(clearance, {"setpoint": wanted, "duration": duration}, note=note)
     finished = Ending("finished", "The run has finished.")
     last = duration - 1e-6 * rig.sample_time
     late = ("The run ends before the set-point profile does.",) * (profile.duration > duration)
     job = Job(
-        header=with_setpoint(header),
+        header=header,
         description=f"Control of {binding.output} by {clearance.describe()}, to {wanted},",
         begin=lambda pilot: pilot.regulate(clearance, profile),
         done=lambda pilot, time: finished if time >= last else None,

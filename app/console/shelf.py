@@ -50,7 +50,7 @@ class Shelf:
         if suffix in LOG_SUFFIXES:
             self.logs = {**self.logs, name: path}
         elif suffix != ".toml":
-            self.runs = {**self.runs, name: load_run(path)}
+            self.runs = {**self.runs, name: load_run(path, samples=False)}
         elif read_toml(path).get("kind") in _CONTROLLER_KINDS:
             self.controllers = {**self.controllers, name: load_controller(path)}
         else:

@@ -63,7 +63,7 @@ def test_a_copy_of_the_file_alone_holds_every_committed_sample(tmp_path):
     rows = np.random.default_rng(0).normal(size=(45_000, 3))
     rows[7, 1] = np.nan
     writer = RunWriter(tmp_path / "live.run", HEADER)
-    writer.append(rows.tolist())
+    writer.write(rows.tolist())
     (tmp_path / "copy.run").write_bytes((tmp_path / "live.run").read_bytes())
     writer.close()
     run = load_run(tmp_path / "copy.run")
