@@ -54,13 +54,16 @@ def measured_response(run: Run) -> MeasuredResponse:
 
     omega = 2 * np.pi * harmonics / settings.period
     hold = np.exp(-0.5j * omega * run.sample_time) * np.sinc(omega * run.sample_time / (2 * np.pi))
-    drive = U.mean(axis=0)[harmonics] * hold
+    drive = np.abs(U.mean(axis=0)[harmonics] * hold)
     values, errors = [], []
     for name, samples in signals.items():
         Y = np.fft.rfft(_without_drift(samples))
-        scatter, distortion = _noise_levels(Y, harmonics)
-        values.append(Y.mean(axis=0)[harmonics] / drive)
-        errors.append(np.maximum(scatter, distortion) / np.abs(drive))
+        ratio = Y.mean(axis=0)[harmonics] / U.mean(axis=0)[harmonics]
+        # Missed samples disturb the input, and what the plant makes of that is no noise.
+        unexplained = Y - U * np.interp(np.arange(U.shape[1]), harmonics, ratio)
+        scatter, distortion = _noise_levels(unexplained, harmonics)
+        values.append(ratio / hold)
+        errors.append(np.maximum(scatter, distortion) / drive)
         if name == run.output:
             warnings += _doubts(name, scatter, distortion)
     if len(grid) < settings.periods:

@@ -102,7 +102,7 @@ def _edges(axis: Axis) -> tuple[float, float]:
 
 def _classes(
     counts: FloatArray,
-) -> list[tuple[str, np.typing.NDArray[np.bool_], tuple[float, ...]]]:
+) -> list[tuple[str, np.typing.NDArray[np.bool_], tuple[float, float, float, float]]]:
     """Give each count that occurs a name, its points and a colour; the highest share one."""
     levels = np.unique(counts[np.isfinite(counts) & (counts > 0)])
     shown = levels[:_MAX_CLASSES]

@@ -49,7 +49,7 @@ def count_batch(matrices: Sequence[QuasiMatrix], line: float) -> FloatArray:
     for refined in (points, 4 * points):
         if todo.size and refined <= min(_MAX_POINTS, _MAX_ENTRIES / (len(todo) * n * n)):
             s = line + 1j * radius / int(refined) * np.arange(-1, int(refined) + 2)
-            counts[todo] = found = _count(monic, bases, degree, s)
+            counts[todo] = found = _count(monic, bases, degree, s.astype(complex))
             todo, monic = todo[np.isnan(found)], monic[np.isnan(found)]
     return counts
 

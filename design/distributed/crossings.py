@@ -19,7 +19,7 @@ def fold_meets_hopf(
     side = plane.hopf_points(gamma, omega) @ line
     for k in np.flatnonzero(side[:-1] * side[1:] < 0):
         yield brentq(
-            lambda w: plane.hopf_points(gamma, w) @ line, omega[k], omega[k + 1], xtol=1e-300
+            lambda w: float(plane.hopf_points(gamma, w) @ line), omega[k], omega[k + 1], xtol=1e-300
         )
 
 

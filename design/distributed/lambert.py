@@ -97,9 +97,7 @@ def _solve_branch(form: SingleDelayForm, branch: int, starts: int) -> LambertBra
                 V @ expm(-A) * (1 + 0.01 * noise) if attempt == 0 else noise * 3 ** (attempt % 4)
             )
             try:
-                solution = root(
-                    residual, guess.ravel().view(float), tol=1e-13, options={"maxfev": 300}
-                )
+                solution = root(residual, guess.ravel().view(float), tol=1e-13)
             except (np.linalg.LinAlgError, ValueError):
                 continue
         error = float(np.abs(solution.fun).max())

@@ -34,11 +34,11 @@ class MeasuredLoop:
         self, omega: FloatArray
     ) -> tuple[ComplexArray, ComplexArray, FloatArray, FloatArray]:
         """Return F, H and the two errors of H, with each alias as a further set of sensors."""
-        shifts = np.zeros(1)
+        shifts: FloatArray = np.zeros(1)
         if self.sample_time:
             rate = 2 * np.pi / self.sample_time
             reach = int(self.tube.response.omega[-1] / rate) + 2
-            shifts = rate * np.arange(-reach, reach + 1)
+            shifts = rate * np.arange(-reach, reach + 1, dtype=float)
         points, (m, p) = (omega[:, None] + shifts).ravel(), self.tube.response.shape
         F = self.feedback(points).reshape(len(omega), len(shifts), p, m).swapaxes(1, 2)
         H, noise, slack = self.tube(points)

@@ -14,7 +14,7 @@ MatrixFunction = Callable[[ComplexArray], ComplexArray]
 
 def unit_circle(nodes: int) -> ComplexArray:
     """Return the trapezoid rule's nodes, turned by half a step to keep off the axes."""
-    return np.exp(2j * np.pi * (np.arange(nodes) + 0.5) / nodes)
+    return np.asarray(np.exp(2j * np.pi * (np.arange(nodes) + 0.5) / nodes))
 
 
 def poles_in_circle(
@@ -41,7 +41,8 @@ def poles_in_circle(
         return np.empty(0, dtype=complex)
     A = np.tensordot(z ** np.arange(1, 2 * blocks + 1)[:, None], values, axes=1) / nodes
     B0, B1 = (
-        np.vstack([np.hstack(A[i : i + blocks]) for i in range(k, k + blocks)]) for k in (0, 1)
+        np.vstack([np.hstack(list(A[i : i + blocks])) for i in range(k, k + blocks)])
+        for k in (0, 1)
     )
     V, S, Wh = np.linalg.svd(B0, full_matrices=False)
     rank = int(np.sum(tolerance * np.abs(values).max() < S))

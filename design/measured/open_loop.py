@@ -72,7 +72,7 @@ def _proposals(H: MatrixFunction, outer: float) -> ComplexArray:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # the contours weed out spurious poles
         poles = np.asarray(AAA(s, mixture, rtol=1e-12, clean_up=False).poles(), dtype=complex)
-    return poles[(np.abs(poles) > outer / 10.1) & (np.abs(poles) < outer * 1.01)]
+    return np.extract((np.abs(poles) > outer / 10.1) & (np.abs(poles) < outer * 1.01), poles)
 
 
 def _distinct(points: ComplexArray) -> ComplexArray:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.ndimage import uniform_filter1d
 
 from ...model.arrays import ComplexArray, FloatArray
@@ -73,7 +74,7 @@ class RationalFit:
         """The fit as a function of s, for the contour and grid methods."""
         return Receptance(self.model, self.model.poles)
 
-    def spread(self, s: ComplexArray) -> FloatArray:
+    def spread(self, s: ArrayLike) -> FloatArray:
         """Return the standard error of the fit at each s."""
         return _spread(self.model, self.replicas, s)
 
@@ -163,7 +164,7 @@ def _grow(
 
 
 def _spread(
-    model: PartialFractions, replicas: tuple[PartialFractions, ...], s: ComplexArray
+    model: PartialFractions, replicas: tuple[PartialFractions, ...], s: ArrayLike
 ) -> FloatArray:
     centre = model(s)
     return np.asarray(np.sqrt(sum(np.abs(r(s) - centre) ** 2 for r in replicas) / len(replicas)))

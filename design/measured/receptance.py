@@ -100,15 +100,15 @@ class DelayedFeedback:
         form = model.second_order
         return cls(form.G1, form.G2, form.tau1, form.tau2)
 
-    def __call__(self, s: ComplexArray) -> ComplexArray:
+    def __call__(self, s: ArrayLike) -> ComplexArray:
         """Return F(s) = G1 exp(-s tau1) + s G2 exp(-s tau2), shape (N, p, m)."""
-        z = s[:, None, None]
+        z = np.reshape(s, (-1, 1, 1))
         return np.asarray(self.G1 * np.exp(-z * self.tau1) + self.G2 * z * np.exp(-z * self.tau2))
 
     @property
     def delay(self) -> float:
         """The longest delay that det(I + F H) can hold, in s."""
-        return min(self.G1.shape) * max(self.tau1, self.tau2)
+        return float(min(self.G1.shape) * max(self.tau1, self.tau2))
 
     def require_fit(self, shape: tuple[int, ...]) -> None:
         """Refuse receptances whose sensors and actuators are not those of the gains."""

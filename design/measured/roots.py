@@ -138,7 +138,7 @@ def _collect(
     return result
 
 
-def _confirm(J: ReducedMatrix, candidates: list[complex]) -> Iterator[Root]:
+def _confirm(J: ReducedMatrix, candidates: Iterable[complex]) -> Iterator[Root]:
     """Yield the distinct candidates around which g winds, with their conjugates."""
     seen: list[complex] = []
     for candidate in candidates:

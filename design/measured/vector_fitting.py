@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.linalg
+from numpy.typing import ArrayLike
 
 from ...model.arrays import ComplexArray, FloatArray
 
@@ -20,9 +22,11 @@ class PartialFractions:
     residues: ComplexArray
     constant: FloatArray
 
-    def __call__(self, s: ComplexArray) -> ComplexArray:
+    def __call__(self, s: ArrayLike) -> ComplexArray:
         """Return H at each of N points, shape (N, m, p)."""
-        return self.constant + np.tensordot(1 / (s[:, None] - self.poles), self.residues, axes=1)
+        return self.constant + np.tensordot(
+            1 / np.subtract.outer(s, self.poles), self.residues, axes=1
+        )
 
 
 def vector_fit(
@@ -74,8 +78,8 @@ def _relocate(
     skip, blocks = own.shape[1], []
     for h, w in zip(data, weights, strict=True):  # QR removes each entry's own residues
         equations = w[:, None] * np.column_stack([own, -h[:, None] * basis, h])
-        blocks.append(np.linalg.qr(_stack(equations), mode="r")[skip : skip + n, skip:])
-    reduced = np.vstack(blocks)
+        blocks.append(scipy.linalg.qr(_stack(equations), mode="r")[0][skip : skip + n, skip:])
+    reduced = np.vstack(blocks).astype(float)
     c = pairing @ _solve(reduced[:, :-1], reduced[:, -1])
     real_form = np.linalg.solve(pairing, (np.diag(poles) - c[:, None]) @ pairing).real
     return np.asarray(np.linalg.eigvals(real_form), dtype=complex)

@@ -55,7 +55,9 @@ def test_the_standard_errors_are_honest():
 def test_drift_and_missed_samples_do_no_harm():
     kept = np.random.default_rng(0).random(len(TIME)) > 0.2
     kept[[0, -1]] = True
-    response = measured_response(record(CLEAN + noise(1) + 0.002 * TIME, kept))
+    y = noise(1) + 0.002 * TIME
+    y[kept] += forced_response(PLANT, TIME[kept], INPUT[kept]).outputs[:, 0]
+    response = measured_response(record(y, kept))
     assert scaled_errors(response).max() < 3.5
     assert response.standard_errors.max() < 0.02
 
