@@ -17,6 +17,7 @@ def fit_json(fit: Fit, validation: Validation | None) -> dict[str, Any]:
         "parameters": fit.parameters,
         "standard_errors": fit.standard_errors,
         "fixed": fit.fixed,
+        "undetermined": fit.undetermined,
         "operating_point": fit.model.operating_point,
         "drift": fit.drift,
         **_percentages(fit.validation),
@@ -71,13 +72,11 @@ def print_fit(fit: Fit, validation: Validation | None) -> None:
 
 
 def _error(fit: Fit, name: str) -> str:
-    error, value = fit.standard_errors[name], fit.parameters[name]
     if name in fit.fixed:
         return "held"
-    is_delay = name in fit.model.delay_parameters
-    return (
-        "undetermined" if error > 5 * abs(value) and not is_delay else f"{float(f'{error:.2g}'):g}"
-    )
+    if name in fit.undetermined:
+        return "undetermined"
+    return f"{float(f'{fit.standard_errors[name]:.2g}'):g}"
 
 
 def _print_estimates(fit: Fit) -> None:

@@ -6,14 +6,14 @@ from .fitting import identify
 from .formulas import one_delay_from_relay, two_delays_from_relay
 from .frequency import measured_response
 from .logs import Log, read_log
-from .validation import Comparison, Validation, validate
+from .validation import RecordFit, Validation, validate
 
 __all__ = [
-    "Comparison",
     "Estimate",
     "EtaVerdict",
     "Fit",
     "Log",
+    "RecordFit",
     "RelayPoint",
     "Validation",
     "identify",

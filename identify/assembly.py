@@ -17,6 +17,7 @@ from .sources import Data
 from .validation import Validation, compare
 
 _RINGING = 1.0  # eta / T: an overshoot of 50 %
+_UNDETERMINED = 5.0  # standard error over a parameter's size
 _CHANCE = 3.84  # the evidence that one needless parameter exceeds one time in twenty
 
 
@@ -33,10 +34,12 @@ def assemble(outcome: Outcome, estimator: Estimator) -> Fit:
     parameters = solution.problem.structure.parameters
     sizes = parameters.named(parameters.scale(solution.values))
     unfixed = {name: ERROR_CAP * sizes[name] for each in outcome.redundant for name in each.names}
+    errors = dict.fromkeys(model.parameters, 0.0) | precision.errors | unfixed
     fit = Fit(
         model=model,
-        standard_errors=dict.fromkeys(model.parameters, 0.0) | precision.errors | unfixed,
+        standard_errors=errors,
         fixed=tuple(estimator.fixed),
+        undetermined=tuple(name for name in errors if errors[name] > _UNDETERMINED * sizes[name]),
         validation=validation,
         columns=dict(zip(model.system.inputs, data.inputs, strict=True)) | data.signals,
         drift=solution.problem.drift,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ..model import Model
 from .closed_form import Estimate, RelayPoint
 from .sources import Source
-from .validation import Comparison, Validation, validate
+from .validation import RecordFit, Validation, validate
 
 # A validation record is in doubt if its residuals are this many times the fitted ones.
 _WORSE = 2.0
@@ -36,8 +36,9 @@ class Fit:
     standard_errors
         For each parameter; 0 for one that was fixed. One that the data leaves free has an error of
         about ten times its size.
-    fixed
-        The parameters that were held on request.
+    fixed, undetermined
+        The parameters that were held on request, and those whose values mean nothing on their own
+        because the data leaves them free.
     validation
         The model beside the records that it was fitted to.
     columns
@@ -54,6 +55,7 @@ class Fit:
     model: Model
     standard_errors: dict[str, float]
     fixed: tuple[str, ...]
+    undetermined: tuple[str, ...]
     validation: Validation
     columns: dict[str, str]
     drift: bool
@@ -79,7 +81,7 @@ class Fit:
         return self.validation.fit_by_signal
 
     @property
-    def comparisons(self) -> tuple[Comparison, ...]:
+    def comparisons(self) -> tuple[RecordFit, ...]:
         """Each record with the model's response."""
         return self.validation.comparisons
 

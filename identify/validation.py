@@ -13,7 +13,7 @@ from .sources import Columns, Data, Source, gather
 
 
 @dataclass(frozen=True)
-class Comparison:
+class RecordFit:
     """One record and the model's response to its inputs, absolute and under the model's names.
 
     Attributes
@@ -37,7 +37,7 @@ class Validation:
     """How well a model follows some records. Only their levels, and drift if asked, are fitted."""
 
     output: str
-    comparisons: tuple[Comparison, ...]
+    comparisons: tuple[RecordFit, ...]
 
     @property
     def fit_by_signal(self) -> dict[str, float]:
@@ -91,7 +91,7 @@ def compare(model: Model, data: Data, signals: Sequence[str], *, drift: bool) ->
 
 def _compare(
     model: Model, record: Record, signals: Sequence[str], units: dict[str, str], drift: bool
-) -> Comparison:
+) -> RecordFit:
     response = forced_response(model, record.time, record.inputs.T, tolerance=1e-5).series()
     # An unstable model may overflow; it should then fit very badly, not perfectly.
     increments = np.clip(
@@ -106,7 +106,7 @@ def _compare(
     def series(names: Sequence[str], rows: Sequence[FloatArray] | FloatArray) -> TimeSeries:
         return TimeSeries(record.origin + record.time, dict(zip(names, rows, strict=True)), units)
 
-    return Comparison(
+    return RecordFit(
         record.label,
         series(model.system.inputs, record.inputs + record.rest_inputs[:, None]),
         series(signals, np.where(record.valid, record.outputs, np.nan)),

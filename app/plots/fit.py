@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...identify import Comparison, Fit, Validation
+from ...identify import Fit, RecordFit, Validation
 from ...model import TimeSeries
 from .style import BLACK, GREY, PALETTE, label, new_figure, thin, unit_sign
 
@@ -34,7 +34,7 @@ def plot_fit(fit: Fit, validation: Validation | None = None) -> Figure:
     return figure
 
 
-def _draw(axes: Sequence[Axes], comparison: Comparison) -> None:
+def _draw(axes: Sequence[Axes], comparison: RecordFit) -> None:
     top, middle, bottom = axes
     measured, time = comparison.measured, comparison.measured.time
     for k, name in enumerate(measured.signals):
