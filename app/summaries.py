@@ -13,7 +13,7 @@ from ..sim import Metrics
 from .plots.style import unit_sign
 from .terminal import number
 
-KIND_NAMES = {"state-feedback": "State feedback", "pid": "PID", "imc": "Internal model control"}
+KIND_NAMES = {"state-feedback": "State feedback", "pid": "PID", "imc": "IMC"}
 _MOST_EVENTS = 300
 
 
@@ -83,7 +83,8 @@ def step_figures(metrics: Metrics) -> dict[str, object]:
 def design_figures(assessment: Assessment) -> dict[str, object]:
     """What a design promises for a unit step, and how much room it leaves."""
     check, margins = assessment.check, assessment.check.margins
-    figures: dict[str, object] = {"stable": check.stable, "rightmost pole (1/s)": check.abscissa}
+    pole = "sampled abscissa (1/s)" if assessment.controller.sample_time else "abscissa (1/s)"
+    figures: dict[str, object] = {"stable": check.stable, pole: check.abscissa}
     if not check.stable or assessment.metrics is None:
         return figures
     return figures | {

@@ -32,7 +32,10 @@ def complain(text: str) -> None:
 
 def number(value: float | None, digits: int = 4) -> str:
     """A value for a table; a dash where there is none."""
-    return "-" if value is None or math.isnan(value) else f"{value:.{digits}g}"
+    if value is None or math.isnan(value):
+        return "-"
+    text = f"{value:.{digits}g}"
+    return f"{float(text):.0f}" if "e+" in text and abs(value) < 1e7 else text
 
 
 def print_table(

@@ -62,7 +62,7 @@ def stacked(
         **{key: [] for key in ("grid", "xAxis", "yAxis", "series")},
     }
     for index, (title, share, curves) in enumerate(panels):
-        height, is_last = 92 * share / total, index == len(panels) - 1
+        height, is_last = 89 * share / total, index == len(panels) - 1
         place = {"top": f"{top + 9:.1f}%", "height": f"{height - 9:.1f}%"}
         options["grid"].append({"left": 48, "right": 16, **place, "outerBoundsMode": "none"})
         options["xAxis"].append(

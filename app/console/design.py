@@ -80,7 +80,7 @@ class DesignScreen:
             with line():
                 self._design = button("Design", self._run_design)
                 self._save = button("Save", self._keep)
-            self._job = Job()
+            self._job = Job(self._draw)
         self._pole_fields.set_visibility(False)
 
     def _chosen_model(self) -> Model:

@@ -1,6 +1,5 @@
 """The Identify screen: run a test or upload a log, and fit a model."""
 
-import os
 from contextlib import suppress
 from functools import partial
 
@@ -79,12 +78,13 @@ class IdentifyScreen:
             self._records.props(f"{widgets.FIELD} options-dense").classes("w-full")
             self._records.on_value_change(self._suit_structure)
             self._structure = choice("Structure", self._structures)
-            with ui.expansion("How to read a log").props("dense").classes("w-full text-sm"):
+            self._reading = ui.expansion("How to read a log").props("dense")
+            with self._reading.classes("w-full text-sm"):
                 self._build_log_options()
             with line():
                 self._fit = button("Fit", self._run_fit)
                 widgets.upload_button("Upload a log", self._station.shelf, (*LOG_SUFFIXES, ".run"))
-            self._job = Job()
+            self._job = Job(self._show_refusal)
 
     def _build_log_options(self) -> None:
         look = f"{widgets.FIELD} stack-label"
@@ -94,6 +94,7 @@ class IdentifyScreen:
                 for key, words in _LOG_OPTIONS.items()
             }
             self._initial = number_field("Input before the log", empty="its first value")
+            self._period = number_field("Sample time (s)", empty="from the log")
 
     def _suit_structure(self) -> None:
         """An uploaded log seldom has the whole plant's sensors."""
@@ -143,13 +144,24 @@ class IdentifyScreen:
     def _read(self, name: str, signals: tuple[str, ...]) -> Log:
         given = {key: field.value.strip() or None for key, field in self._options.items()}
         inputs = [each.strip() for each in (given.pop("inputs") or "").split(",") if each.strip()]
-        return read_log(self._station.shelf.folder / name, inputs=inputs, signals=signals, **given)
+        path, period = self._station.shelf.folder / name, self._period.value
+        return read_log(path, inputs=inputs, signals=signals, sample_time=period, **given)
 
-    def _show(self, fit: Fit, name: str, pictures: list[bytes]) -> None:
+    def _fresh_result(self) -> ui.column:
         self._chart.set_visibility(False)
         self._result.set_visibility(True)
         self._result.clear()
-        with self._result:
+        return self._result
+
+    def _show_refusal(self, message: str) -> None:
+        with self._fresh_result():
+            notice(self._station.shelf.shorten(message), "alarm")
+            if " --" in message:
+                hint("The fields under How to read a log stand for these options.")
+                self._reading.open()
+
+    def _show(self, fit: Fit, name: str, pictures: list[bytes]) -> None:
+        with self._fresh_result():
             notice(f"Fit {fit.fit_percent:.1f} %. Saved as {name}; go on to Design.", "good")
             for warning in fit.warnings:
                 notice(warning)
@@ -159,7 +171,7 @@ class IdentifyScreen:
                         widgets.show_picture(picture, "The record, the model and the residuals")
                 widgets.show_table(summaries.parameter_summary(fit))
             for note in fit.notes:
-                hint(note.replace(f"{self._station.shelf.folder}{os.sep}", ""))
+                hint(self._station.shelf.shorten(note))
 
     def refresh(self) -> None:
         station, shelf, sample = self._station, self._station.shelf, self._station.sample

@@ -1,7 +1,6 @@
 """The Operate screen: the plant, its trends, the modes and the loop's health."""
 
 import math
-import os
 from functools import partial
 
 from nicegui import ui
@@ -129,7 +128,7 @@ class OperateScreen:
                 for event in [each for each in events[::-1] if each.kind != "saved"][
                     :_EVENTS_SHOWN
                 ]:
-                    text = event.message.replace(f"{self._station.shelf.folder}{os.sep}", "")
+                    text = self._station.shelf.shorten(event.message)
                     with ui.row().classes("no-wrap gap-2 text-sm"):
                         ui.label(f"{event.time:.0f} s").classes(
                             "w-14 shrink-0 text-right text-slate-500"

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from nicegui import ui
 
+from ...model import HeatlabError, RigError
 from ..plots.style import BLUE, GREEN, unit_sign
 from .deploy import DeployScreen
 from .design import DesignScreen
@@ -77,7 +78,10 @@ class Page:
 
     async def _stop(self) -> None:
         # Not in the pool that fits and designs use, where it might have to wait its turn.
-        await asyncio.to_thread(self._station.stop)
+        try:
+            await asyncio.to_thread(self._station.make_safe)
+        except HeatlabError as error:
+            complain(RigError(f"THE SAFE STATE IS NOT CONFIRMED: {error}"))
         self._refresh()
 
     def _refresh(self) -> None:

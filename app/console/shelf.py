@@ -1,6 +1,7 @@
 """The console's folder: its runs, uploaded logs, models and controllers, as ordinary files."""
 
 import itertools
+import os
 import re
 from contextlib import suppress
 from pathlib import Path, PureWindowsPath
@@ -62,6 +63,10 @@ class Shelf:
         """``stem-1``, ``stem-2`` and so on: the first that is free."""
         paths = (self.folder / f"{stem}-{k}{suffix}" for k in itertools.count(1))
         return next(path for path in paths if not path.exists())
+
+    def shorten(self, message: str) -> str:
+        """The message with the folder's files under their bare names."""
+        return message.replace(f"{self.folder}{os.sep}", "")
 
     def keep_model(self, model: Model) -> str:
         save_model(model, path := self.new_path("model", ".toml"))

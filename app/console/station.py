@@ -10,10 +10,11 @@ from ...identify.frequency import measured_response
 from ...model import SETPOINT, Controller, Experiment, InputError, TimeSeries, load_run
 from ...model.files import write_text
 from ...model.response import MeasuredResponse
-from ...plant import Rig, TwinSettings
+from ...plant import Rig, TwinSettings, open_plant
 from ...runtime import Clearance, Ending, LoopProcess, Sample, preflight
 from ...runtime.forecast import Forecast
 from ...runtime.profile import as_profile
+from ...runtime.shutdown import leave_rig
 from .shelf import Shelf
 from .trend import Trend
 from .twin_process import TwinProcess
@@ -50,6 +51,7 @@ class Station:
         self.predicted: TimeSeries | None = None
         self.test_start = 0.0
         self._forecast: Forecast | None = None
+        self._made_safe: Ending | None = None
         self._shelved: set[Path] = set()
         self._switching = threading.Lock()
 
@@ -60,7 +62,8 @@ class Station:
 
     @property
     def ending(self) -> Ending | None:
-        return self.loop.ending if self.loop else None
+        """How the rig was last left; None before the first start, and while the loop runs."""
+        return self._made_safe or (self.loop.ending if self.loop else None)
 
     def start(self, note: str = "") -> None:
         """Take over the rig in manual mode. The twin starts anew, at rest and without faults."""
@@ -73,6 +76,7 @@ class Station:
             loop = LoopProcess(self.rig, self.shelf.new_path("session", ".run"), note=note).start()
             self.trend = Trend([SETPOINT, *self.rig.signals])
             self.loop, self.predicted, self._forecast, self.test_start = loop, None, None, 0.0
+            self._made_safe = None
             self.shelf.add(loop.path)
             if self.installed:
                 self.installed[-1] = self._install(self.installed[-1])
@@ -84,6 +88,15 @@ class Station:
         with self._switching:
             if self.loop:
                 self.loop.stop()
+
+    def make_safe(self) -> None:
+        """The stop button. With no loop running it reaches for the rig itself."""
+        was_running = self.sample is not None
+        self.stop()
+        with self._switching:
+            if not (was_running or self.sample or (self.ending and self.ending.safe)):
+                with open_plant(self.rig) as plant:
+                    self._made_safe = leave_rig(plant, Ending("stopped", "Stopped."), 0.0)
 
     def close(self) -> None:
         self.stop()

@@ -148,7 +148,8 @@ class _Cancelled(BaseException):
 class Job:
     """A progress bar with a cancel button, for one long piece of work at a time."""
 
-    def __init__(self) -> None:
+    def __init__(self, on_refusal: Callable[[str], object]) -> None:
+        self._on_refusal = on_refusal
         self._share, self._cancelled = 0.0, False
         self.busy = False
         with line() as self._row:
@@ -156,8 +157,6 @@ class Job:
             ui.button("Cancel", on_click=self._cancel).props("flat dense no-caps")
         self._row.set_visibility(False)
         self._timer = ui.timer(0.2, lambda: self._bar.set_value(self._share), active=False)
-        self._error = notice("", "alarm")
-        self._error.set_visibility(False)
 
     async def run(self, work: Callable[[Progress], _T]) -> _T | None:
         """The work's result; None if it was refused or cancelled, or another is under way."""
@@ -165,12 +164,10 @@ class Job:
             return None
         self._share, self._cancelled = 0.0, False
         self._show(busy=True)
-        self._error.set_visibility(False)
         try:
             return await run.io_bound(work, self._progress)
         except HeatlabError as error:
-            self._error.set_text(sentence(str(error)))
-            self._error.set_visibility(True)
+            self._on_refusal(str(error))
         except _Cancelled:
             ui.notify("Cancelled")
         finally:

@@ -24,7 +24,7 @@ class Operator:
         return self.page.get_by_role("button", name=name, exact=True)
 
     def press(self, name):
-        self.button(name).click(timeout=90_000)
+        self.button(name).click(timeout=45_000)
 
     def choose(self, label, option):
         self.page.get_by_label(label, exact=True).first.click()
@@ -55,10 +55,10 @@ def test_from_a_relay_test_to_a_tuned_loop_an_alarm_and_a_stop(console, page):
     operator.sees("model-1.toml")
     operator.choose("Method", "Place poles")
     page.get_by_label("Real (1/s)").fill("0.01")
-    expect(page.locator(".notice.alarm").first).to_be_visible()
+    expect(page.locator(".notice.alarm:visible").first).to_be_visible()
     expect(operator.button("Save")).to_be_disabled()
     page.get_by_label("Real (1/s)").fill("-0.055")
-    expect(page.locator(".notice.alarm")).to_have_count(0)
+    expect(page.locator(".notice.alarm:visible")).to_have_count(0)
     operator.press("Save")
     operator.sees("Saved as placed-1.toml")
 
@@ -73,7 +73,7 @@ def test_from_a_relay_test_to_a_tuned_loop_an_alarm_and_a_stop(console, page):
     operator.press("Go")
     expect(page.locator("[data-signal=theta_c]")).to_have_text(re.compile(r"44\.[23]\d °C"))
 
-    operator.press("Try a fault")
+    page.get_by_text("Try a fault").click()
     page.get_by_text("Break the thermocouple").click()
     expect(page.locator(".banner.alarm")).to_contain_text(re.compile("theta_c.*broken"))
     assert console.valve() == 0
@@ -91,7 +91,7 @@ def test_from_a_relay_test_to_a_tuned_loop_an_alarm_and_a_stop(console, page):
     control = next(name for name in console.folder.glob("*.run") if load_run(name).controller)
     page.get_by_role("row", name=control.name).get_by_role("checkbox").click()
     operator.sees("RMS from the prediction")
-    with page.expect_download(timeout=90_000) as download:
+    with page.expect_download(timeout=45_000) as download:
         operator.press("Report")
     assert "Measured beside predicted" in download.value.path().read_text(encoding="utf-8")
     assert compare_run(load_run(control)).setpoint[-2] == pytest.approx(44.3)

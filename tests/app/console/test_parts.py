@@ -4,9 +4,10 @@ import pytest
 from heatlab.app.console.charts import trend_options
 from heatlab.app.console.diagram import plant_svg
 from heatlab.app.console.shelf import Shelf
+from heatlab.app.console.station import Station
 from heatlab.app.console.trend import Trend
 from heatlab.model import InputError, TimeSeries, load_model, save_model
-from heatlab.plant import Twin, parse_rig
+from heatlab.plant import Twin, TwinSettings, parse_rig, serve_twin
 from heatlab.runtime import Sample
 
 
@@ -43,6 +44,17 @@ def test_a_folder_is_picked_up_where_it_was_left(tmp_path):
     (tmp_path / "notes.pdf").write_text("other things")
     shelf = Shelf(tmp_path)
     assert (list(shelf.models), shelf.controllers, shelf.runs) == (["mine.toml"], {}, {})
+
+
+def test_a_real_rig_is_left_alone_until_start_but_stop_always_closes_its_valve(tmp_path):
+    twin = Twin(settings=TwinSettings(speed=50))
+    with serve_twin(twin) as rig:
+        Station(rig, Shelf(tmp_path)).close()
+        assert twin.valve_position == pytest.approx(5, abs=0.2)
+        station = Station(rig, Shelf(tmp_path))
+        station.make_safe()
+        assert station.ending.safe
+        assert twin.valve_position < 0.2
 
 
 def test_another_rig_gets_a_plain_diagram_whose_names_stay_text():
