@@ -105,9 +105,7 @@ def show_picture(png: bytes, description: str) -> None:
 
 
 def complain(error: Exception) -> None:
-    ui.notify(
-        sentence(str(error)), type="negative", multi_line=True, close_button=True, timeout=12000
-    )
+    ui.notify(sentence(str(error)), type="negative", timeout=8000)
 
 
 async def attempt(work: Callable[[], _T]) -> _T | None:
