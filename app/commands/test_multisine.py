@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from ..experiment_options import LevelOption
 from ..options import JsonOption, PlotOption, RigArgument, RunOutputOption, check_outputs, example
 
 
@@ -26,9 +27,7 @@ def multisine(
         float | None,
         typer.Option(help="The most the input may move. Default: up to a tenth of its range."),
     ] = None,
-    level: Annotated[
-        float | None, typer.Option(help="The input at rest. Default: the operating point.")
-    ] = None,
+    level: LevelOption = None,
     period: Annotated[
         float | None,
         typer.Option(metavar="S", help="At least twice the settling time. Default: 1200 samples."),
