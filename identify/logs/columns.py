@@ -32,6 +32,10 @@ def time_column(table: Table, taken: Sequence[int]) -> int:
     # A count of seconds is finer than the wall clock beside it, if its heading gives its unit.
     counted = [k for k in named if stated_unit(table, k)]
     candidates = counted or stamped or named
+    if not candidates and len(free) + len(taken) > 3 and len(free) > 1 and free[:2] == rising[:2]:
+        # A first column that counts the rows may be seconds, or stand before the real time.
+        counts = (np.diff(_known(table, free[0])) == 1).all()
+        candidates = free[:2] if counts and _is_clock(table, free[1]) else []
     if len(candidates) > 1:
         listed = " and ".join(map(table.describe, candidates))
         raise InputError(f"{table.source}: {listed} may each be the time; choose with --time")

@@ -26,7 +26,7 @@ SECONDS_IN = {
     for name in names.split()
     for spelling in (name, f"{name}s" if len(name) > 1 and name[-1] != "s" else name)
 }
-_ASK_FOR_UNIT = "give its unit with --time-unit (ms, s, min, h or d)"
+_ASK_FOR_UNIT = "give its unit with --time-unit (ms, s, min, h or d), or use --sample-time"
 
 
 def words(name: str) -> list[str]:
@@ -35,7 +35,9 @@ def words(name: str) -> list[str]:
 
 
 def stated_unit(table: Table, index: int) -> str | None:
-    """The unit of time that the column's heading names."""
+    """The unit of time that the column's heading names. A multiple, as in 1/10 s, is none."""
+    if re.match(r"[x*\s]*(?!1\s*[^\W\d])[0-9.]", table.units[index]):
+        return None
     candidates = [table.units[index].lower(), *words(table.units[index])]
     candidates += words(table.names[index])[::-1]
     return next((each for each in candidates if each in SECONDS_IN), None)
@@ -75,7 +77,7 @@ def _require_plain_seconds(table: Table, index: int, values: FloatArray) -> None
         return
     step = abs(np.median(np.diff(known)))
     if table.units[index] and table.units[index].lower() not in ("utc", "unix", "epoch"):
-        problem = f"is in {table.units[index]!r}, which is no unit of time"
+        problem = f"is in {table.units[index]!r}, which is no known unit of time"
     elif known[0] > 1e11:
         problem = "is too large to be a count of seconds"
     elif 2e4 < known[0] < 8e4 and step < 2e-3:

@@ -36,16 +36,25 @@ class Row(NamedTuple):
 def text_rows(text: str) -> tuple[list[Row], str]:
     """The rows that hold anything, and the delimiter that splits them best."""
     _require_few_rows(text.count("\n"))
-    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if not _RULE.fullmatch(line)]
-    data = [line for _, line in lines if not _COMMENT.match(line)]
+    lines = text.split("\n")
+    # Most lines start with a digit, which spares them the patterns.
+    data = [
+        line
+        for line in lines
+        if line[:1].isdigit() or not (_RULE.fullmatch(line) or _COMMENT.match(line))
+    ]
     sample = data[len(data) // 2 :: len(data) // 100 + 1] if len(data) > 3 else data
     delimiter = max(_DELIMITERS, key=lambda each: _tidiness(sample, each))
+    is_bare = re.compile(rf"[0-9][-+0-9.,:eET{delimiter.strip(' |')}]*").fullmatch
     rows = []
-    for number, line in lines:
+    for number, line in enumerate(lines, 1):
+        if is_bare(line):  # There is nothing in it to trim.
+            rows.append(Row(number, line.split(delimiter), line))
+            continue
         comment = _COMMENT.match(line)
         content = line[comment.end() :] if comment else line
         cells = _split(content, delimiter)
-        if any(cells):
+        if any(cells) and not _RULE.fullmatch(line):
             rows.append(Row(number, cells, content, bool(comment)))
     return rows, delimiter
 

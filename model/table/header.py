@@ -1,9 +1,8 @@
 """Finds the names and units of a table's columns among the lines above its data."""
 
-import itertools
 import re
 
-from .cells import UNIT, clean, is_missing
+from .cells import UNIT, clean, is_missing, is_value
 from .grid import SPACES, Row
 
 _BRACKETED = re.compile(r"(.*?)[\s_]*[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]")
@@ -21,19 +20,39 @@ _CANONICAL_UNITS = {
 def find_header(above: list[Row], width: int, delimiter: str) -> tuple[list[str], list[str]] | None:
     """Each column's name and unit, or None if no line above the data fits the columns."""
     # numpy and many loggers write the header as a comment; it serves if there is no other.
-    for rows in ([row for row in above if not row.is_comment], above):
-        fitting = [cells for row in rows[-6:] if (cells := _fit(row, width, delimiter))]
-        if fitting:
-            break
-    else:
+    plain = [row for row in above if not row.is_comment]
+    found = _headings(plain[-6:], width, delimiter) or _headings(above[-6:], width, delimiter)
+    if found is None:
         return None
-    names, units = fitting[-1], [""] * width
-    for upper, lower in itertools.pairwise(fitting):
-        if _are_units(lower):
-            names, units = upper, lower
-    pairs = [split_unit(name) for name in names]
-    stated = [own or unit.strip("()[] ") for (_, own), unit in zip(pairs, units, strict=True)]
+    pairs = [split_unit(name) for name in found[0]]
+    stated = [own or unit.strip("()[] ") for (_, own), unit in zip(pairs, found[1], strict=True)]
     return [name for name, _ in pairs], [canonical_unit(unit) for unit in stated]
+
+
+def _headings(rows: list[Row], width: int, delimiter: str) -> tuple[list[str], list[str]] | None:
+    """The last row of names with units below it, or else the last row of names."""
+    fitting = [(k, names) for k, row in enumerate(rows) if (names := _fit(row, width, delimiter))]
+    for k, names in reversed(fitting):
+        for row in rows[k + 1 : k + 3]:
+            units = _fit(row, width, delimiter) or _few_units(row, rows[k], names, delimiter)
+            if _are_units(units):
+                return names, units
+    return (fitting[-1][1], [""] * width) if fitting else None
+
+
+def _few_units(row: Row, heading: Row, names: list[str], delimiter: str) -> list[str]:
+    """A row of units with blanks in it. In aligned text, each goes to the name that is nearest."""
+    if delimiter != SPACES:
+        return [*row.cells, *[""] * len(names)][: len(names)]
+    middles, end = [], 0
+    for name in names:
+        end = heading.text.find(name, end) + len(name)
+        middles.append(2 * end - len(name))
+    units = [""] * len(names)
+    for unit in re.finditer(r"\S+", row.text):
+        distances = [abs(middle - sum(unit.span())) for middle in middles]
+        units[distances.index(min(distances))] += unit[0]
+    return units
 
 
 def split_unit(heading: str) -> tuple[str, str]:
@@ -59,7 +78,10 @@ def _fit(row: Row, width: int, delimiter: str) -> list[str] | None:
         named = sum(map(bool, cells))
         is_wide_enough = len(cells) >= width or not delimiter
         if is_wide_enough and not any(cells[width:]) and named >= min(2, width):
-            return [*cells, *[""] * width][:width]
+            cells = [*cells, *[""] * width][:width]
+            # "Interval, 1.5" and "# logger with 3 channels" are titles, though they may fit.
+            is_title = any(map(is_value, cells)) and (row.is_comment or not cells[-1])
+            return None if is_title else cells
     return None
 
 

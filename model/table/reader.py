@@ -1,6 +1,9 @@
 """Finds the data in a file: where it starts, where it ends and how its numbers are written."""
 
+import gc
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from ..errors import InputError
 from ..files import PathLike, decode, located, read_bytes
@@ -32,7 +35,7 @@ def read_table(
     if decimal is not None and decimal not in _DECIMAL_MARKS:
         raise InputError(f"--decimal: expected point or comma, found {decimal!r}")
     data = read_bytes(path, MAX_TABLE_BYTES)
-    with located(path):
+    with located(path), _collector_paused():
         if data.startswith(_OLD_EXCEL_MARK):
             raise InputError("it is an old or encrypted workbook; save it as plain .xlsx or CSV")
         if data.startswith(_ZIP_MARK):
@@ -40,10 +43,24 @@ def read_table(
         else:
             text = decode(data)
             (rows, delimiter), is_open_ended = text_rows(text), not text.endswith("\n")
-        notes = []
+        notes: list[str] = []
         if is_log and delimiter and _is_cut_short(rows, is_open_ended):
             notes.append(f"Line {rows.pop().line}, the last, is cut short and was left out.")
-        return _table(str(path), rows, delimiter, _DECIMAL_MARKS.get(decimal or ""), notes)
+        table = _table(str(path), rows, delimiter, _DECIMAL_MARKS.get(decimal or ""), notes)
+        del rows  # Before the collector resumes.
+    return table
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Millions of rows hold no cycles, and searching them for some would double the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _only_sheet(sheets: dict[str, list[Row]]) -> list[Row]:
@@ -123,8 +140,10 @@ def _table(
     width = _width(body, columns, delimiter)
     if delimiter == ",":
         _refuse_split_decimals(above, body, width)
-    padding = [""] * width
-    cells = tuple(zip(*((row.cells + padding)[:width] for row in body), strict=True))
+    for row in body:
+        if len(row.cells) < width:
+            row.cells.extend([""] * (width - len(row.cells)))
+    cells = tuple(tuple([row.cells[k] for row in body]) for k in range(width))
     names, units = _headings(above, cells, delimiter)
     if decimal is None:
         marks = decimal_marks(cell for row in _sample(body) + body[:50] for cell in row.cells)
@@ -145,10 +164,11 @@ def _width(body: list[Row], columns: list[int], delimiter: str) -> int:
         return max(k for row in body for k, cell in enumerate(row.cells, 1) if cell)
     width = max(Counter(len(row.cells) for row in body).most_common(1)[0][0], columns[-1] + 1)
     for row in body:
-        if len(row.cells) <= columns[-1] or any(map(is_value, row.cells[width:])):
+        count = len(row.cells)
+        if count <= columns[-1] or (count > width and any(map(is_value, row.cells[width:]))):
             raise InputError(
                 f"line {row.line}: expected {width} values as on the other lines, "
-                f"found {len(row.cells)} in {row.text.strip()[:60]!r}"
+                f"found {count} in {row.text.strip()[:60]!r}"
             )
     while width > columns[-1] + 1 and not any(any(row.cells[width - 1 :]) for row in body):
         width -= 1
@@ -175,10 +195,12 @@ def _headings(
     header = find_header(above, width, delimiter)
     if header is None and delimiter.strip(" ") and named > width:
         header = find_header(above, named, delimiter)
-    if header is None and cells[0][:2] in (("0", "1"), ("1", "2")):
+    if width > 2 and cells[0][:2] in (("0", "1"), ("1", "2")):
         # R, and pandas in aligned text, write no heading at all above the row numbers.
-        shifted = find_header(above, width - 1, delimiter) if width > 2 else None
-        header = shifted and (["", *shifted[0]], ["", *shifted[1]])
+        plain = [row for row in above if not row.is_comment]
+        if header is None or find_header(plain, width, delimiter) is None:
+            shifted = find_header(plain if header else above, width - 1, delimiter)
+            header = (["", *shifted[0]], ["", *shifted[1]]) if shifted else header
     names, units = header or ([""] * width, [""] * width)
     if [name for name in names if name] == [str(k) for k in range(sum(map(bool, names)))]:
         names = [""] * width

@@ -3,7 +3,7 @@
 import itertools
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -42,6 +42,7 @@ class Table:
     lines: tuple[int, ...]
     decimal: str | None = None
     notes: tuple[str, ...] = ()
+    _parsed: dict[int, FloatArray] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -93,15 +94,20 @@ class Table:
     def numbers(self, column: Column) -> FloatArray:
         """A column's values, with NaN where one is missing. Any other text is refused."""
         index = self.index(column)
+        if index not in self._parsed:
+            self._parsed[index] = self._parse(index)
+        return self._parsed[index].copy()
+
+    def _parse(self, index: int) -> FloatArray:
         cells = self.cells[index]
-        distinct = dict.fromkeys(cells)
         if self.decimal == ".":
             try:
-                values = np.array(cells, dtype=float)
+                values = np.fromiter(map(float, cells), float, len(cells))
                 if not np.isinf(values).any():
                     return values
             except ValueError:
                 pass
+        distinct = dict.fromkeys(cells)
         marks = decimal_marks(distinct)
         decimal = marks.pop() if len(marks) == 1 else self.decimal
         units = {parts[2] for parts in map(split_number, distinct) if parts and parts[2]}
