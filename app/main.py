@@ -1,6 +1,6 @@
 """The ``heatlab`` command: its subcommands, and how errors become exit statuses."""
 
-import importlib.util
+import importlib
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -57,8 +57,7 @@ def _group(summary: str, sample: str) -> typer.Typer:
 
 def _register(app: typer.Typer, modules: Sequence[str]) -> typer.Typer:
     for module in modules:
-        if importlib.util.find_spec(f".commands.{module}", __package__):
-            importlib.import_module(f".commands.{module}", __package__).register(app)
+        importlib.import_module(f".commands.{module}", __package__).register(app)
     return app
 
 
