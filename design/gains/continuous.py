@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -69,7 +70,8 @@ def place_continuously(
 
     Each step prescribes the real parts of the q rightmost poles and takes the least change of
     gains that gives them (4.86). When another pole spoils the step it joins them, until there are
-    as many as gains; then the step is halved, four times at most. Real poles are kept apart.
+    as many as gains; then the step is halved, four times at most. Real poles are kept apart. Where
+    poles are about to meet, and the linearised step fails, pairs keep their frequencies instead.
 
     Parameters
     ----------
@@ -134,8 +136,11 @@ def _try_shift(
     least = max(int(np.sum(behind < shift)), 1)
     kept = min(last.controlled, int(np.sum(behind < (2 * last.controlled + 1) * shift)))
     # Poles stay controlled while they are near the front; letting some go is the last resort.
-    for count in (*range(max(least, kept), len(roots) + 1), *range(least, kept)):
-        gains = _shifted_gains(loop, last.gains, roots[:count], shift)
+    counts = (*range(max(least, kept), len(roots) + 1), *range(least, kept))
+    for held, count in product((False, True), counts):
+        if held and not any(root.value.imag for root in roots[:count]):
+            continue
+        gains = _shifted_gains(loop, last.gains, roots[:count], shift, held)
         if gains is None:
             continue
         moved = compute_spectrum(loop.closed(gains), at_least=len(gains) + 4)
@@ -145,7 +150,7 @@ def _try_shift(
 
 
 def _shifted_gains(
-    loop: OpenLoop, gains: FloatArray, roots: list[Root], shift: float
+    loop: OpenLoop, gains: FloatArray, roots: list[Root], shift: float, held: bool
 ) -> FloatArray | None:
     """Return the nearest gains that shift `roots`; None if there are too few gains for them."""
     # A pair that is about to split has no useful derivative, so it is moved as two real poles.
@@ -160,7 +165,7 @@ def _shifted_gains(
     ]
     for chosen in (split, roots):
         try:
-            rows = _shift_conditions(loop, gains, chosen, shift)
+            rows = _shift_conditions(loop, gains, chosen, shift, held)
         except RefusedError:
             return None
         if len(rows) <= len(gains):
@@ -171,9 +176,12 @@ def _shifted_gains(
 
 
 def _shift_conditions(
-    loop: OpenLoop, gains: FloatArray, roots: list[Root], shift: float
+    loop: OpenLoop, gains: FloatArray, roots: list[Root], shift: float, held: bool
 ) -> FloatArray:
-    """Return the rows of ``S K + m = 0`` that take `roots` to their next real parts."""
+    """Return the rows of ``S K + m = 0`` that take `roots` to their next real parts.
+
+    A pair whose frequency is `held` is placed exactly, but takes two rows instead of one.
+    """
     front = roots[0].value.real - shift
     real_front = front
     blocks = []
@@ -182,7 +190,7 @@ def _shift_conditions(
         pole = complex(real, root.value.imag)
         if not pole.imag:
             real_front = real - 2 * shift
-        if pole.imag and root.multiplicity == 1:
+        if pole.imag and root.multiplicity == 1 and not held:
             # The frequency is free: linearise in it (4.79, 4.80), and eliminate its change.
             value, slope = mode_series(loop, pole, 2)
             blocks.append((value * np.conj(slope @ np.append(gains, 1.0))).real[None, :])

@@ -51,6 +51,11 @@ def test_continuous_placement_splits_a_double_pole_and_keeps_its_history():
     assert result.abscissa == pytest.approx(np.sqrt(2) - 2, rel=0.03)
 
 
+def test_continuous_placement_gets_past_a_pair_that_is_about_to_split():
+    # The least abscissa is -2.7455, at a triple real pole.
+    assert place_continuously(exp(-0.2 * s) / (s * s - 0.5 * s + 1)).abscissa < -2.7
+
+
 def test_the_step_bounds_each_shift():
     result = place_continuously(exp(-s) / (s - 0.1), step=0.05, target=-0.2)
     fronts = [each.poles[0].real for each in result.history]
