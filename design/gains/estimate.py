@@ -18,7 +18,6 @@ from .open_loop import OpenLoop
 
 # The response must settle to 1.9 %, so that a ripple that grazes 2 % does not decide the design.
 BAND = 0.019
-_TIME_POINTS = 768
 _MAX_TURN = 2.0  # radians between frequencies; a faster curve is too near -1 to be counted
 _DAMPING = 3.0  # over one period of the transform
 
@@ -67,7 +66,7 @@ def _sampler(system: DelaySystem, sample_time: float) -> Callable[[ComplexArray]
 
 
 class Estimator:
-    """One plant, ready to estimate responses up to `horizon` seconds and `band` rad/s."""
+    """One plant, ready to estimate responses to `horizon` seconds, `band` rad/s and `points`."""
 
     def __init__(
         self,
@@ -77,10 +76,11 @@ class Estimator:
         sample_time: float,
         horizon: float,
         band: float,
+        points: int,
     ) -> None:
         self._law, self._integral = law, integral
         plant, period = _sampler(model.system, sample_time), horizon / 0.75
-        step = period / _TIME_POINTS
+        step = period / points
         if sample_time:
             step = sample_time * np.ceil(step / sample_time)
         size = 2 * fft.next_fast_len(max(32, int(np.ceil(period / step / 2))), real=True)

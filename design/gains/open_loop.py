@@ -121,8 +121,12 @@ class OpenLoop:
 
     def gain_level(self, gains: FloatArray) -> float:
         """Return 1 for gains that make the loop 300 times as fast as anything in the plant."""
-        own = self.reach(0 * gains, 0.0), self.rate, *(1 / each for each in self.delays)
-        return self.reach(gains, 0.0) / (300 * max(own))
+        return self.reach(gains, 0.0) / (300 * self._fastest)
+
+    @cached_property
+    def _fastest(self) -> float:
+        reach = self.reach(np.zeros(len(self.used)), 0.0)
+        return max(reach, self.rate, *(1 / each for each in self.delays))
 
     def pencil(self, s: complex, order: int) -> ComplexArray:
         """Return the Taylor coefficients at `s` of ``[Delta, -b]``, up to `order`."""

@@ -96,9 +96,8 @@ def _state_feedback(loop: OpenLoop, sample_time: float) -> Family:
 
     def law(parameters: FloatArray, plant: PlantResponse) -> tuple[ComplexArray, ComplexArray]:
         if not loop.integral:
-            return parameters @ plant.states[:, used].T + 0j, holding(parameters)[:, None].astype(
-                complex
-            )
+            feedforward = holding(parameters)[:, None].astype(complex)
+            return parameters @ plant.states[:, used].T + 0j, feedforward
         integrator = plant.integrator
         signals = np.column_stack([plant.states[:, used], -integrator * plant.output])
         paths = np.array([-integrator, np.ones_like(integrator)])

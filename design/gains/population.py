@@ -16,6 +16,7 @@ UNSTABLE = 1e9
 _ROUND = 25  # generations between looks at the horizon and at the plants left out
 _SOFT_WEIGHT = 10.0
 _MAX_HORIZON_CHANGES = 8
+_TIME_POINTS = 768
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,7 @@ class Search:
         self._plants, self._family, self._sample_time = plants, family, sample_time
         self._rng = np.random.default_rng(0)
         self.active = [0]
-        self._horizon_changes, self._band = 0, 0.0
+        self._horizon_changes, self._band, self._points = 0, 0.0, _TIME_POINTS
         self.corrections = np.zeros((len(plants), SETTLING + 1))
         system = plants[0].system
         rate = (
@@ -133,6 +134,12 @@ class Search:
         population = best + share * (earlier - earlier[self._rng.permutation(len(earlier))])
         population[0] = best
         return population
+
+    def sharpen(self) -> None:
+        """Follow the responses in finer steps from now on, which is slower."""
+        self._points *= 6
+        self.corrections[:] = 0.0
+        self._set_horizon(self.horizon)
 
     def figures(self, parameters: FloatArray) -> FloatArray:
         """Return one candidate's figures, a row for each plant; inf where it is unstable."""
@@ -194,11 +201,10 @@ class Search:
 
     def _set_horizon(self, horizon: float) -> None:
         self.horizon = float(horizon)
-        self._band = max(
-            self._band, 5000 / horizon
-        )  # A slow tail leaves the fast modes as they are.
+        # A slow tail leaves the fast modes as they are, so the band never narrows.
+        self._band = max(self._band, 5000 / horizon)
         law, integral = self._family.law, self._family.integral
         self._estimators = [
-            Estimator(plant, law, integral, self._sample_time, horizon, self._band)
+            Estimator(plant, law, integral, self._sample_time, horizon, self._band, self._points)
             for plant in self._plants
         ]

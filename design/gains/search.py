@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import asdict, astuple, dataclass, replace
 from typing import Any
 
@@ -21,14 +22,7 @@ from .bounds import (
     round_up,
 )
 from .confirmation import measure
-from .limits import (
-    LIMIT_NAMES,
-    LOAD,
-    MS,
-    SETTLING,
-    Limits,
-    Performance,
-)
+from .limits import LIMIT_NAMES, LOAD, MS, SETTLING, Limits, Performance
 from .population import Family, Goal, Search
 
 _ATTEMPTS = 4
@@ -120,6 +114,14 @@ def search_controller(
         solution = solve(SETTLING, (), solution.best)
     report(0.8)
     solution, measured = _confirm(search, solution, family, plants, sample_time, bounds)
+    if measured[:, SETTLING].max() > 1.05 * solution.worst[SETTLING] + sample_time:
+        # A ripple too brief for the estimates leaves the settling band.
+        search.sharpen()
+        finer = _polish(search, Goal(SETTLING, aim(bounds)), solution.best, solution.cloud)
+        with suppress(RefusedError):
+            finer, figures = _confirm(search, finer, family, plants, sample_time, bounds)
+            if figures[:, SETTLING].max() < measured[:, SETTLING].max():
+                solution, measured = finer, figures
     binding = _binding(search, solution, bounds)
     report(1.0)
     used = Limits(*bounds.tolist())

@@ -7,6 +7,8 @@ from heatlab.design.gains import Limits, optimize_gains, parameter_variants, unc
 from heatlab.design.gains.evolution import evolve
 from heatlab.design.stability import check_loop, predict
 from heatlab.model import InputError, Model, RefusedError, Uncertainty, exp, load_model, s
+from heatlab.plant import Twin, TwinSettings, serve_twin
+from heatlab.runtime import compare_run, run_controller
 
 HEATING = load_model("heating-plant")
 LAG = Model(
@@ -27,8 +29,17 @@ def run(controller, duration, plant=None):
     )
 
 
-def test_the_heating_plant_settles_far_sooner_than_under_the_published_gains():
-    optimum = optimize_gains(HEATING, Limits(1.8, 2, 7, 6.4), sample_time=1)
+@pytest.fixture(scope="module")
+def optimum():
+    return optimize_gains(HEATING, Limits(1.8, 2, 7, 6.4), sample_time=1)
+
+
+@pytest.fixture(scope="module")
+def usual():
+    return optimize_gains(LAG, sample_time=0.5)
+
+
+def test_the_heating_plant_settles_far_sooner_than_under_the_published_gains(optimum):
     settling, overshoot, peak, load_iae = run(optimum.controller, 1500)
     assert settling <= 105 and overshoot <= 2 and peak <= 7 and load_iae <= 6.4
     check = check_loop(optimum.controller, sample_time=1)
@@ -42,15 +53,24 @@ def test_the_heating_plant_settles_far_sooner_than_under_the_published_gains():
     assert optimum.performance.load_iae == pytest.approx(load_iae, rel=1e-3)
 
 
-def test_the_answer_is_the_same_each_time_and_progress_only_grows():
+def test_the_noisy_twin_follows_the_prediction_over_modbus(optimum, tmp_path):
+    for speed in (200, 60, 20):  # A busy computer's pauses really hold the valve; then go slower.
+        with serve_twin(Twin(settings=TwinSettings(speed=speed))) as rig:
+            record = run_controller(rig, optimum.controller, 44.3, 200, tmp_path / f"{speed}.run")
+        if np.diff(record.series.time).max() < 5:
+            break
+    found = compare_run(record)
+    assert 0.03 < found.rms_difference < 0.1  # The sensor's noise alone is 0.05.
+    assert np.mean(found.measured[-50:]) == pytest.approx(44.3, abs=0.1)
+
+
+def test_the_answer_is_the_same_each_time_and_progress_only_grows(usual):
     shares = []
-    first = optimize_gains(LAG, sample_time=0.5, progress=shares.append)
-    assert first == optimize_gains(LAG, sample_time=0.5)
+    assert optimize_gains(LAG, sample_time=0.5, progress=shares.append) == usual
     assert shares == sorted(shares) and shares[-1] == 1
 
 
-def test_the_design_does_not_depend_on_the_units_of_time_or_gain():
-    usual = optimize_gains(LAG, sample_time=0.5)
+def test_the_design_does_not_depend_on_the_units_of_time_or_gain(usual):
     other = optimize_gains(
         LAG.with_parameters({"K": -200.0, "T": 0.01, "tau": 0.004}), sample_time=0.0005
     )
