@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from ...model import Controller, LimitError, RefusedError, TimeSeries
 from ...sim import Metrics, step_metrics
 from ...sim.responses import default_step
+from ..laws.wiring import time_scale
 from ..spectrum import Spectrum, compute_spectrum
 from .check import LoopCheck, check_loop, judge
 from .closed import closed_loop_characteristic
@@ -19,6 +20,10 @@ from .pole_shifts import PoleShift, pole_shifts
 from .prediction import predict
 
 _MOST_SAMPLES = 100_000
+_ONLY_AS_SAMPLED = (
+    "the loop is stable as sampled, but the continuous law is not, so a shorter sample time can "
+    "make it unstable; the poles and the abscissa are the continuous loop's"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,11 +69,13 @@ class Assessment:
         """What a user should know before running it."""
         if not self.check.stable:
             return ("the loop is unstable", *self.check.warnings)
+        if not self.spectrum.stable:
+            return (*self.check.warnings, _ONLY_AS_SAMPLED)
         broken = [
             f"the loop is fragile: it turns unstable with "
             f"{'its gains rounded to ' * (kind == 'rounded')}{shift.case}"
             for kind, shift in self.pole_shifts.items()
-            if shift.abscissa >= 0 and self.spectrum.stable
+            if shift.abscissa >= 0
         ]
         return (*self.check.warnings, *broken)
 
@@ -111,11 +118,13 @@ def assess(controller: Controller, *, shifts: bool = True) -> Assessment:
     duration = Loop(controller).delay + (10 + 2 * repeats) / -check.abscissa
     setpoint = _response(controller, check, duration, setpoint=1.0, load=0.0)
     static_gain = float(setpoint[controller.output][-1])
-    settling = _metrics(controller, setpoint).settling_time
-    if 0 < 20 * settling < duration:  # The slowest pole hardly shows, so look more closely.
-        setpoint = _response(controller, check, 10 * settling, setpoint=1.0, load=0.0)
+    metrics = _metrics(controller, setpoint)
+    if 0 < 20 * metrics.settling_time < duration:  # The slowest pole hardly shows: look closely.
+        whole = setpoint
+        setpoint = _response(controller, check, 10 * metrics.settling_time, setpoint=1.0, load=0.0)
+        metrics = _with_tail(_metrics(controller, setpoint), controller, whole, setpoint.time[-1])
     load = _response(controller, check, duration, setpoint=0.0, load=1.0)
-    noise_sample_time = controller.sample_time or _usual_sample_time(check, duration)
+    noise_sample_time = controller.sample_time or _usual_sample_time(controller, check, duration)
     return Assessment(
         controller,
         spectrum,
@@ -123,7 +132,7 @@ def assess(controller: Controller, *, shifts: bool = True) -> Assessment:
         moved,
         setpoint,
         load,
-        _metrics(controller, setpoint),
+        metrics,
         static_gain,
         _load_iae(load, controller.output),
         noise_gain(controller, noise_sample_time),
@@ -159,12 +168,25 @@ def _metrics(controller: Controller, response: TimeSeries) -> Metrics:
     return step_metrics(response.time, response[controller.output], response[controller.input], 1.0)
 
 
+def _with_tail(early: Metrics, controller: Controller, whole: TimeSeries, start: float) -> Metrics:
+    """Add what happens from ``start`` on: an input may go on rising after the output settles."""
+    late, slow = whole.time >= start, _metrics(controller, whole)
+    tail = np.trapezoid(np.abs(whole[controller.output][late] - 1), whole.time[late])
+    return replace(
+        early,
+        overshoot_percent=max(early.overshoot_percent, slow.overshoot_percent),
+        iae=early.iae + float(tail),
+        peak_input=max(early.peak_input, slow.peak_input),
+    )
+
+
 def _load_iae(response: TimeSeries, output: str) -> float:
     error = np.abs(response[output])
     return math.inf if error[-1] > 0.02 * error.max() else float(np.trapezoid(error, response.time))
 
 
-def _usual_sample_time(check: LoopCheck, duration: float) -> float:
+def _usual_sample_time(controller: Controller, check: LoopCheck, duration: float) -> float:
     """A round sample time that takes next to nothing off the margins."""
     longest = min(check.margins.delay / 10, duration / 100)
-    return default_step(1000 * max(longest, duration / _MOST_SAMPLES))
+    step = min(max(longest, duration / _MOST_SAMPLES), time_scale(controller.model.system))
+    return default_step(1000 * step)

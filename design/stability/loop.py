@@ -5,7 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...model import IMC, PID, Controller, DelaySystem, InputError, StateFeedback, SystemLike
+from ...model import (
+    IMC,
+    PID,
+    Controller,
+    DelaySystem,
+    InputError,
+    LimitError,
+    StateFeedback,
+    SystemLike,
+)
 from ...model.arrays import ComplexArray
 from ...model.checks import require_nonnegative
 from ..laws.filter import SampledFilter
@@ -67,7 +76,7 @@ class Loop:
 
     def __call__(self, s: ComplexArray) -> ComplexArray:
         """L, such that ``1 + L`` is the return difference at the plant's input."""
-        with np.errstate(divide="ignore", invalid="ignore"):
+        with np.errstate(all="ignore"):
             law, numerator = self.parts(s)
             return numerator / law.denominator
 
@@ -168,6 +177,14 @@ def _pid(controller: PID, s: ComplexArray, sample_time: float) -> Fraction:
 
 
 def _pid_rates(controller: PID) -> ComplexArray:
-    zeros = np.roots([controller.kd, controller.kp, controller.ki])
-    rates = np.append(zeros, np.roots([controller.derivative_filter, 1.0])).astype(complex)
+    try:
+        with np.errstate(all="ignore"):
+            zeros = np.roots([controller.kd, controller.kp, controller.ki])
+            rates = np.append(zeros, np.roots([controller.derivative_filter, 1.0])).astype(complex)
+    except np.linalg.LinAlgError:
+        raise LimitError(
+            f"kp = {controller.kp:g}, ki = {controller.ki:g}, kd = {controller.kd:g} and "
+            f"derivative_filter = {controller.derivative_filter:g} are out of all proportion to "
+            "each other; write 0 for a term that is not wanted"
+        ) from None
     return np.asarray(rates[rates != 0])
