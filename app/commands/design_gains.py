@@ -39,6 +39,9 @@ Target = Annotated[
     float | None,
     typer.Option(metavar="RE", help="Stop once every pole is left of this real part, in 1/s."),
 ]
+SampleTime = Annotated[
+    float, typer.Option(metavar="TS", help="The rig's, in seconds. 0 is a continuous law.")
+]
 MaxMs = Annotated[float | None, _limit("--max-ms", "Peak sensitivity. Default: 1.8.")]
 MaxOvershoot = Annotated[float | None, _limit("--max-overshoot", "In percent. Default: 2.")]
 MaxInput = Annotated[
@@ -172,9 +175,7 @@ def stabilize(
 def optimize(
     model: ModelArgument,
     integral: Integral = False,
-    sample_time: Annotated[
-        float, typer.Option(metavar="TS", help="The rig's, in seconds. 0 is a continuous law.")
-    ] = 0.0,
+    sample_time: SampleTime = 0.0,
     max_ms: MaxMs = None,
     max_overshoot: MaxOvershoot = None,
     max_input: MaxInput = None,

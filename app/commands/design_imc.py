@@ -14,10 +14,7 @@ from ..options import (
     example,
     open_model,
 )
-
-SampleTime = Annotated[
-    float, typer.Option(metavar="TS", help="The rig's, in seconds. 0 is a continuous law.")
-]
+from .design_gains import SampleTime
 
 
 def register(app: typer.Typer) -> None:

@@ -20,11 +20,11 @@ from .design_gains import (
     MaxMs,
     MaxOvershoot,
     Robust,
+    SampleTime,
     Vary,
     read_variants,
     show_optimum,
 )
-from .design_imc import SampleTime
 
 Method = Annotated[
     Literal["optimize", "simc", "amigo", "ziegler-nichols"],
@@ -77,7 +77,7 @@ def pid(
     plot: PlotOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """A PID controller, optimised or by rule, for a stable plant with one sensor."""
+    """A PID controller, optimised or by rule, for a stable or integrating plant with one sensor."""
     from ...design.gains import Limits
     from ...design.tuning import optimize_pid, tune_pid
     from ...model import InputError

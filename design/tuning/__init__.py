@@ -1,4 +1,4 @@
-"""Controllers for a stable plant with one sensor: internal model control and PID."""
+"""Controllers for a plant with one sensor: internal model control and PID."""
 
 from .imc import IMCDesign, design_imc
 from .pid import tune_pid

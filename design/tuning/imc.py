@@ -15,7 +15,7 @@ from ..stability import frequency_response, stability_margins
 from ..stability.check import require_stable
 from ..stability.transfer import transfer_function
 from .factorisation import split_numerator
-from .suitability import stable_plant
+from .suitability import imc_plant
 
 DEFAULT_MS = 1.6
 MAX_AMPLIFICATION = 5.0
@@ -70,7 +70,7 @@ def design_imc(
     require_nonnegative("filter_delay", filter_delay)
     if filter_time is not None and max_ms is not None:
         raise InputError("max_ms chooses the filter time; give one of the two, not both")
-    plant = stable_plant(model, "IMC")
+    plant = imc_plant(model)
     invertible, reasons = _invertible_part(transfer_function(plant.model), plant.gain, plain)
     scale = time_scale(plant.model.system)
     controller = IMC(

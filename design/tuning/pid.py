@@ -6,10 +6,11 @@ from typing import Literal, get_args
 
 from ...model import PID, InputError, Model, RefusedError, SystemLike
 from ...model.checks import require_nonnegative, require_positive, suggest
+from ..laws.wiring import require_in_scale, time_scale
 from ..stability.check import require_stable
-from .reduction import FirstOrder, first_order, ultimate_point
+from .reduction import FirstOrder, Integrator, first_order, integrator, ultimate_point
 from .rules import Settings, amigo, simc, ziegler_nichols
-from .suitability import stable_plant
+from .suitability import IntegratingPlant, pid_plant
 
 Rule = Literal["simc", "amigo", "ziegler-nichols"]
 
@@ -31,9 +32,10 @@ def tune_pid(
     Parameters
     ----------
     model : Model, DelaySystem or TransferFunction
-        Stable, with one output and a static gain of either sign.
+        Stable or integrating, with one output and a gain of either sign.
     rule : "simc", "amigo" or "ziegler-nichols"
-        The first two go by a first-order model read off the step response; SIMC gives a PI.
+        The first two go by a first-order model, or a delayed integrator, read off the step
+        response; SIMC gives a PI.
     derivative : bool
         False gives the rule's PI form.
     sample_time : float
@@ -56,18 +58,25 @@ def tune_pid(
     if ultimate is not None and rule != "ziegler-nichols":
         raise InputError(f"the ultimate point belongs to ziegler-nichols, not to {rule}")
     require_nonnegative("sample_time", sample_time)
-    plant = stable_plant(model, "PID tuning")
+    plant = pid_plant(model)
+    system = plant.model.system
     if rule == "ziegler-nichols":
         gain, period = ultimate or ultimate_point(plant, sample_time)
         gain = math.copysign(require_positive("the ultimate gain", abs(gain)), plant.gain)
-        settings = ziegler_nichols(gain, require_positive("the period", period), derivative)
+        require_in_scale("the period", require_positive("the period", period), system, 1e-9, 1e9)
+        settings = ziegler_nichols(gain, period, derivative)
         notes = {"ultimate_gain": gain, "ultimate_period": period}
     else:
-        reduced = first_order(plant, sample_time, tangent=rule == "amigo")
+        reduced = (
+            integrator(plant, sample_time)
+            if isinstance(plant, IntegratingPlant)
+            else first_order(plant, sample_time, tangent=rule == "amigo")
+        )
         if closed_loop_time is None:
-            _require_delay(reduced, rule)
+            _require_delay(reduced, rule, time_scale(system))
         else:
             require_positive("closed_loop_time", closed_loop_time)
+            require_in_scale("closed_loop_time", closed_loop_time, system, 1e-9, 1e5)
         settings = (
             amigo(reduced, derivative) if rule == "amigo" else simc(reduced, closed_loop_time)
         )
@@ -79,8 +88,8 @@ def tune_pid(
     return controller
 
 
-def _require_delay(reduced: FirstOrder, rule: Rule) -> None:
-    if reduced.delay <= 1e-4 * reduced.lag:
+def _require_delay(reduced: FirstOrder | Integrator, rule: Rule, scale: float) -> None:
+    if reduced.delay <= 1e-4 * (reduced.lag if isinstance(reduced, FirstOrder) else scale):
         raise RefusedError(
             f"{rule} sets the gains by the plant's delay, and this one shows none; "
             "give the sample time, or use the method optimize"

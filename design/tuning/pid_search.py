@@ -16,9 +16,9 @@ from ..gains.search import search_controller
 from ..laws.wiring import time_scale
 from ..stability.loop import backward_difference
 from .pid import FILTER_RATIO
-from .reduction import FirstOrder, first_order
+from .reduction import FirstOrder, first_order, integrator
 from .rules import amigo
-from .suitability import stable_plant
+from .suitability import IntegratingPlant, pid_plant
 
 _DEFAULT_NOISE_RATIO = 10.0
 
@@ -38,25 +38,29 @@ def optimize_pid(
     Parameters
     ----------
     model : Model, DelaySystem or TransferFunction
-        Stable, with one output and a static gain of either sign.
+        Stable or integrating, with one output and a gain of either sign.
     limits, sample_time, variants, progress
         As for `optimize_gains`, whose search this is.
     max_noise : float, optional
         The most that ``|kp + kd/derivative_filter|``, the gain to fast noise, may be. By default 10
-        over the plant's static gain; that gives way, with a warning, to the other limits.
+        over the plant's static gain, or 2.5 over slope times delay if it integrates; that gives
+        way, with a warning, to the other limits.
     derivative : bool
         False gives a PI controller.
 
     Raises
     ------
     RefusedError
-        If the model is not stable, or no PID controller was found within the limits.
+        If the model is unstable, or no PID controller was found within the limits.
     """
     require_nonnegative("sample_time", sample_time)
     if max_noise is not None and not max_noise > 0:
         raise InputError(f"max_noise must be above 0, not {max_noise:g}")
-    plant = stable_plant(model, "PID tuning")
-    reduced = first_order(plant, sample_time, tangent=False)
+    plant = pid_plant(model)
+    if isinstance(plant, IntegratingPlant):
+        reduced = _lag_like(plant, sample_time)
+    else:
+        reduced = first_order(plant, sample_time, tangent=False)
 
     def search(most_noise: float) -> Optimum:
         space = _Space(plant.model, reduced, sample_time, most_noise, derivative)
@@ -69,7 +73,7 @@ def optimize_pid(
             progress=progress,
         )
 
-    bound = max_noise or _DEFAULT_NOISE_RATIO / abs(plant.gain)
+    bound = max_noise or _DEFAULT_NOISE_RATIO / abs(reduced.gain)
     try:
         return search(bound)
     except RefusedError as refusal:
@@ -78,6 +82,17 @@ def optimize_pid(
     optimum = search(math.inf)
     lifted = f"no design was found within the default max_noise of {bound:.3g}, so it was lifted"
     return replace(optimum, warnings=(*optimum.warnings, lifted))
+
+
+def _lag_like(plant: IntegratingPlant, sample_time: float) -> FirstOrder:
+    """A lag that starts as the plant does, to give the search its units and its first guesses."""
+    delay = integrator(plant, sample_time).delay
+    if delay <= 1e-4 * time_scale(plant.model.system):
+        raise InputError(
+            "this plant integrates with no delay, so a continuous law can be as fast as you like; "
+            "give a sample time"
+        )
+    return FirstOrder(4 * delay * plant.gain, 4 * delay, delay)
 
 
 @dataclass(frozen=True)

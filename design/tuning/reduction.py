@@ -9,9 +9,10 @@ from ...model import PID, RefusedError
 from ...model.arrays import FloatArray
 from ...model.basis import ONE, Basis
 from ...sim import step_response
-from ..laws.wiring import total_delay
+from ..laws.wiring import time_scale, total_delay
 from ..stability import stability_margins
-from .suitability import StablePlant
+from ..stability.transfer import transfer_function
+from .suitability import IntegratingPlant, StablePlant
 
 _SAMPLES = 5000
 
@@ -23,6 +24,23 @@ class FirstOrder:
     gain: float
     lag: float
     delay: float
+
+
+@dataclass(frozen=True)
+class Integrator:
+    """``slope exp(-delay s)/s``, with times in seconds."""
+
+    slope: float
+    delay: float
+
+
+def integrator(plant: IntegratingPlant, sample_time: float) -> Integrator:
+    """The delayed integrator with the plant's final ramp: lags, and half a sample, count as delay.
+
+    A zero can bring the ramp forward, but the delay is never taken as less than the dead time.
+    """
+    dead_time = transfer_function(plant.model).numerator.least_delay
+    return Integrator(plant.gain, max(plant.lateness, dead_time) + sample_time / 2)
 
 
 def first_order(plant: StablePlant, sample_time: float, *, tangent: bool) -> FirstOrder:
@@ -51,9 +69,13 @@ def _from_step_response(plant: StablePlant, tangent: bool) -> FirstOrder:
     return FirstOrder(plant.gain, late - delay, delay)
 
 
-def ultimate_point(plant: StablePlant, sample_time: float) -> tuple[float, float]:
+def ultimate_point(
+    plant: StablePlant | IntegratingPlant, sample_time: float
+) -> tuple[float, float]:
     """The proportional gain at which the loop oscillates, and the period: what a relay finds."""
     probe = 1e-6 / plant.gain
+    if isinstance(plant, IntegratingPlant):
+        probe /= time_scale(plant.model.system)
     margins = stability_margins(PID(plant.model, probe), sample_time=sample_time)
     if not (math.isfinite(margins.gain) and margins.gain_frequency > 0):
         raise RefusedError(

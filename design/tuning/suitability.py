@@ -6,7 +6,7 @@ import numpy as np
 
 from ...model import InputError, Model, RefusedError, SystemLike, as_model
 from ..laws.wiring import time_scale
-from ..spectrum import compute_spectrum
+from ..spectrum import Spectrum, compute_spectrum
 
 
 @dataclass(frozen=True)
@@ -18,10 +18,46 @@ class StablePlant:
     abscissa: float
 
 
-def stable_plant(plant: SystemLike, method: str) -> StablePlant:
-    """Refuse a plant that ``method`` makes no sense for, and say what to do instead."""
+@dataclass(frozen=True)
+class IntegratingPlant:
+    """A model with one output and one pole at 0, whose other poles are stable.
+
+    After a unit step its output tends to the ramp ``gain (t - lateness)``.
+    """
+
+    model: Model
+    gain: float
+    lateness: float
+
+
+def imc_plant(plant: SystemLike) -> StablePlant:
+    """Refuse a plant that IMC makes no sense for, and say what to do instead."""
+    model = _with_one_output(plant, "IMC")
+    spectrum = compute_spectrum(model)
+    if _as_integrating(model, spectrum):
+        raise RefusedError(
+            f"{_name(model)}: IMC needs a stable plant, and this one integrates, so a load would "
+            "leave an offset; use `heatlab design pid`"
+        )
+    return _as_stable(model, spectrum, "IMC", "a stable plant")
+
+
+def pid_plant(plant: SystemLike) -> StablePlant | IntegratingPlant:
+    """Refuse a plant that PID tuning makes no sense for, and say what to do instead."""
+    model = _with_one_output(plant, "PID tuning")
+    spectrum = compute_spectrum(model)
+    return _as_integrating(model, spectrum) or _as_stable(
+        model, spectrum, "PID tuning", "a stable plant, but for one integrator at most"
+    )
+
+
+def _name(model: Model) -> str:
+    return model.source or "the model"
+
+
+def _with_one_output(plant: SystemLike, method: str) -> Model:
     model = as_model(plant)
-    system, name = model.system, model.source or "the model"
+    system, name = model.system, _name(model)
     if not system.inputs:
         raise InputError(f"{name}: it has no input to drive; expected B, or a transfer function")
     if len(system.outputs) > 1:
@@ -29,7 +65,25 @@ def stable_plant(plant: SystemLike, method: str) -> StablePlant:
             f"{name}: {method} controls one output, and it has {len(system.outputs)} "
             f"({', '.join(system.outputs)}); name one under `outputs`, or give C one row"
         )
-    spectrum = compute_spectrum(model)
+    return model
+
+
+def _as_integrating(model: Model, spectrum: Spectrum) -> IntegratingPlant | None:
+    if spectrum.stable or not (spectrum.complete and spectrum.strong_stability.strongly_stable):
+        return None
+    slowest = min([1 / time_scale(model.system), *(abs(each.value) for each in spectrum.roots[1:])])
+    unstable = [root for root in spectrum.roots if root.value.real + root.radius >= 0]
+    if [root.multiplicity for root in unstable] != [1] or abs(unstable[0].value) >= 1e-9 * slowest:
+        return None
+    s = 1e-4j * slowest * np.array([1.0, 2.0])
+    ramp, check = s * model.system.transfer(s)[:, 0, 0]
+    if not abs(check - ramp) < 0.1 * abs(ramp):  # The input or the output misses the integrator.
+        return None
+    return IntegratingPlant(model, float(ramp.real), float(-ramp.imag / ramp.real / s[0].imag))
+
+
+def _as_stable(model: Model, spectrum: Spectrum, method: str, needs: str) -> StablePlant:
+    system, name = model.system, _name(model)
     if not spectrum.stable:
         neutral = spectrum.strong_stability
         if not neutral.strongly_stable:
@@ -38,9 +92,10 @@ def stable_plant(plant: SystemLike, method: str) -> StablePlant:
                 f"(gamma_0 = {neutral.gamma_0:.3g}, not below 1), which {method} cannot mend"
             )
         rightmost = round(spectrum.abscissa, 12) + 0.0
+        poles = "poles" if spectrum.roots and spectrum.roots[0].multiplicity > 1 else "a pole"
         raise RefusedError(
-            f"{name}: {method} needs a stable plant, and this one has a pole at real part "
-            f"{rightmost:.3g}; use `heatlab design optimize` or `stabilize`"
+            f"{name}: {method} needs {needs}, and this one has {poles} at real part "
+            f"{rightmost:.3g}; use `heatlab design optimize --integral` or `stabilize`"
         )
     gain, nearby = system.transfer([0.0, 1j / time_scale(system)])[:, 0, 0]
     if not np.abs(gain) > 1e-9 * np.abs(nearby):

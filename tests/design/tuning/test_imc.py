@@ -99,7 +99,7 @@ def test_the_default_filter_spares_the_valve_on_a_plant_with_little_delay():
     ("plant", "options", "error", "message"),
     [
         (exp(-s) / (s - 1), {}, RefusedError, "needs a stable plant.* real part 1"),
-        (exp(-s) / s, {}, RefusedError, "needs a stable plant.* real part 0"),
+        (exp(-s) / s, {}, RefusedError, "needs a stable plant.* integrates.*design pid"),
         (s / (s + 1) ** 2, {}, RefusedError, "static gain is zero"),
         ((1 - s) / (s + 1) ** 2, {"plain": True}, RefusedError, "unstable zero at 1"),
         (MODEL_4, {"filter_time": 2, "filter_delay": 4}, RefusedError, "filter is unstable"),
