@@ -189,7 +189,7 @@ def _print(analysis: _Analysis, subject: str) -> None:
     if analysis.global_modes is not None:
         _print_modes(analysis.global_modes, "Poles by significance in 1/det M(s)")
     if (reduced := analysis.reduced) is not None:
-        _print_modes(reduced.modes, f"Reduced model: {reduced.order} states")
+        _print_modes(reduced.modes, f"Reduced model of order {reduced.order}")
         say(f"Its dead time is {reduced.delay:g} s. --json gives its matrices A, B, C and D.")
     _print_verdict(analysis.poles, subject)
 

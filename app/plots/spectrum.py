@@ -73,11 +73,14 @@ def _draw_roots(axes: Axes, spectrum: Spectrum) -> None:
         if chosen.any():
             points = values[chosen]
             axes.plot(points.real, points.imag, "x", color=colour, ms=size, mew=width, label=name)
-    for root in spectrum.roots:
-        if root.multiplicity > 1:
-            place, across = (root.value.real, root.value.imag), 2 * root.radius
-            axes.add_artist(Ellipse(place, across, across, color=BLUE, alpha=0.12, linewidth=0))
-            axes.annotate(f"{root.multiplicity}-fold", place, (7, 6), textcoords="offset points")
+    offset = (7, 6)
+    multiple = [root for root in spectrum.roots if root.multiplicity > 1]
+    for before, root in zip([None, *multiple], multiple, strict=False):
+        overlaps = before and abs(root.value - before.value) < root.radius
+        offset = (7, offset[1] + 12 if overlaps else 6)
+        place, across = (root.value.real, root.value.imag), 2 * root.radius
+        axes.add_artist(Ellipse(place, across, across, color=BLUE, alpha=0.12, linewidth=0))
+        axes.annotate(f"{root.multiplicity}-fold", place, offset, textcoords="offset points")
 
 
 def _draw_lines(axes: Axes, spectrum: Spectrum) -> None:

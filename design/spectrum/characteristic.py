@@ -14,6 +14,7 @@ from ...model import InputError, LimitError, SystemLike, characteristic_matrix
 from .bounds import RootBound
 from .determinant import Determinant
 from .expansion import as_lumped, drop_cancelled, expand_determinant
+from .limits import DELAY_RANGE
 from .result import StrongStability
 from .terms import Terms
 
@@ -111,6 +112,9 @@ def _checked_terms(system: SystemLike) -> Terms:
     terms = Terms.from_matrix(matrix)
     if not np.isfinite(terms.coefficients).all():
         raise InputError("the characteristic matrix has a coefficient that is not finite")
+    longest, (least, most) = terms.ends.max(initial=0.0), DELAY_RANGE
+    if longest and not least <= longest <= most:
+        raise LimitError(f"a delay of {longest:g} s is past the limits of {least:g} to {most:g} s")
     return _nonzero(terms if terms.sizes[:, -1].any() else terms.transformed(np.ones(1)))
 
 

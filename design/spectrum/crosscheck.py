@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from ...model import SystemLike
 from .characteristic import Characteristic
+from .members import split_clusters
 from .methods import Estimator
 from .region import Region
 from .result import Spectrum
@@ -28,7 +29,7 @@ def cross_check(
     box, count = count_around(problem, region)
     estimates = estimate(system, box, step=step)
     discs = refine_guesses(problem.function, estimates, box)
-    roots = discs.roots(region)
+    roots = split_clusters(problem.function, discs)[0].roots(region)
     found = sum(root.multiplicity for root in roots)
     agrees = discs.count_inside(box) == count or (verdict.complete and found == verdict.count)
     reason = ""

@@ -19,34 +19,40 @@ MEAN_ACCURACY = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Discs:
-    """Discs centred on the real axis or wholly above it; the latter stand for their mirrors too."""
+    """Discs centred on the real axis or wholly above it; the latter stand for their mirrors too.
+
+    `errors` says how far each centre may be from the root, or the mean, that it stands for.
+    """
 
     centres: ComplexArray
     multiplicities: NDArray[np.intp]
     radii: FloatArray
+    errors: FloatArray
 
     @classmethod
     def of(cls, roots: Iterable[Root] = ()) -> Discs:
         """Gather roots into arrays."""
         listed = list(roots)
-        return cls(
-            np.array([root.value for root in listed], dtype=complex),
-            np.array([root.multiplicity for root in listed], dtype=np.intp),
-            np.array([root.radius for root in listed], dtype=float),
-        )
+        centres = np.array([root.value for root in listed], dtype=complex)
+        multiplicities = np.array([root.multiplicity for root in listed], dtype=np.intp)
+        radii = np.array([root.radius for root in listed], dtype=float)
+        of_means = MEAN_ACCURACY * radii + np.minimum(radii, 1e-13 * np.abs(centres))
+        return cls(centres, multiplicities, radii, np.where(multiplicities > 1, of_means, radii))
 
     def __len__(self) -> int:
         return len(self.centres)
 
     def __getitem__(self, which: NDArray[np.bool_] | NDArray[np.intp]) -> Discs:
-        return Discs(self.centres[which], self.multiplicities[which], self.radii[which])
+        return Discs(
+            self.centres[which], self.multiplicities[which], self.radii[which], self.errors[which]
+        )
 
     def merged(self, other: Discs) -> Discs:
         """Join two sets, keeping the smallest of discs that overlap.
 
         The discs that remain are disjoint, so no root is counted twice.
         """
-        both = self._with(other)
+        both = self.joined(other)
         bottoms = both.centres.imag - both.radii
         centres, radii = both.centres.tolist(), both.radii.tolist()
         kept: set[int] = set()
@@ -67,11 +73,11 @@ class Discs:
             return self if len(self) else other
         ours, theirs = (each.centres.view(float).reshape(-1, 2) for each in (self, other))
         distances, nearest = map(np.asarray, KDTree(ours).query(theirs))
-        same = distances <= self._slack[nearest] + other._slack
-        multiplicities, radii = self.multiplicities.copy(), self.radii.copy()
-        np.add.at(multiplicities, nearest[same], other.multiplicities[same])
-        np.maximum.at(radii, nearest[same], (distances + other.radii)[same])
-        return Discs(self.centres, multiplicities, radii)._with(other[~same])
+        same = distances <= self.errors[nearest] + other.errors
+        product = self[np.arange(len(self))]  # a copy
+        np.add.at(product.multiplicities, nearest[same], other.multiplicities[same])
+        np.maximum.at(product.radii, nearest[same], (distances + other.radii)[same])
+        return product.joined(other[~same])
 
     def count_inside(self, box: Region) -> int:
         """Count the roots whose discs lie wholly in a box that is symmetric or above the axis."""
@@ -89,7 +95,7 @@ class Discs:
         upper = np.flatnonzero(self.centres.imag > 0)
         discs = self[np.concatenate([np.arange(len(self)), upper])]
         values = np.concatenate([self.centres, self.centres[upper].conj()])
-        slack = discs._slack
+        slack = discs.errors
         inside = region.contains(values, slack)
         moved = np.where(np.abs(values.real) <= slack, values.real, 0.0)
         values, radii = values - moved, discs.radii + np.abs(moved)
@@ -98,15 +104,11 @@ class Discs:
         columns = (values[order], discs.multiplicities[order], radii[order])
         return tuple(map(Root, *(column.tolist() for column in columns)))
 
-    @property
-    def _slack(self) -> FloatArray:
-        """How far each centre may be from the root, or the mean, that it stands for."""
-        floor = np.minimum(self.radii, 1e-13 * np.abs(self.centres))
-        return np.where(self.multiplicities > 1, MEAN_ACCURACY * self.radii + floor, self.radii)
-
-    def _with(self, other: Discs) -> Discs:
+    def joined(self, other: Discs) -> Discs:
+        """Join two sets as they are."""
         return Discs(
             np.concatenate([self.centres, other.centres]),
             np.concatenate([self.multiplicities, other.multiplicities]),
             np.concatenate([self.radii, other.radii]),
+            np.concatenate([self.errors, other.errors]),
         )

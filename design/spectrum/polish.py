@@ -60,7 +60,11 @@ def polish(
     points, scales = _distinct(np.concatenate(done), np.concatenate(done_lengths), 1e-5)
     discs, proven = _prove_simple(function, points, scales)
     doubtful = np.concatenate([points[~proven], z])
-    return discs[proven], doubtful, np.concatenate([scales[~proven], lengths])
+    return (
+        _sharpened(function, discs[proven], scales[proven]),
+        doubtful,
+        np.concatenate([scales[~proven], lengths]),
+    )
 
 
 def taylor_on_circles(
@@ -82,6 +86,16 @@ def taylor_on_circles(
     # The last coefficients hold whatever noise the estimate of rounding has missed.
     error += function.rounding_error(samples) + 4 * np.abs(coefficients[:, -2:]).sum(axis=1)
     return coefficients, error
+
+
+def _sharpened(function: Determinant, discs: Discs, lengths: FloatArray) -> Discs:
+    """Prove again, on their own scale, the roots so slow that the first circle cost them digits."""
+    own = np.maximum(np.abs(discs.centres), discs.radii / _PROOF_RADIUS) / _PROOF_RADIUS
+    slow = own < _PROOF_RADIUS * lengths
+    if not slow.any():
+        return discs
+    again, proven = _prove_simple(function, discs.centres[slow], own[slow])
+    return discs.merged(again[proven])
 
 
 @cache
@@ -122,7 +136,7 @@ def _prove_simple(
     """Take a last step, and apply Rouche's theorem with the linear term of f."""
     ones = np.ones(len(z), dtype=np.intp)
     if not z.size:
-        return Discs(z, ones, lengths), ones > 0
+        return Discs.of(), ones > 0
     radii = _PROOF_RADIUS * lengths
     points = _PROOF_POINTS * min(function.terms.order, 2)
     coefficients, error = taylor_on_circles(function, z, radii, points)
@@ -139,4 +153,4 @@ def _prove_simple(
     proven &= value <= error  # otherwise there are digits to gain
     centres, radii = z + radii * step, radii * rho
     proven &= (centres.imag == 0) | (centres.imag > radii)
-    return Discs(centres, ones, radii), proven
+    return Discs(centres, ones, radii, radii), proven

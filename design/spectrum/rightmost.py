@@ -86,6 +86,12 @@ def judge(problem: Characteristic, line: float, found: Survey) -> Verdict:
     if hidden > abscissa:
         abscissa, ceiling = hidden, max(ceiling, hidden)
         notes = (f"the abscissa is an upper bound: {found.reason}",)
+    elif found.findings.blurred > max(abscissa, line):
+        abscissa = found.findings.blurred
+        notes = (
+            "the abscissa is an upper bound: the rightmost roots form a cluster whose members "
+            "differ, but rounding error keeps them from being located",
+        )
     elif not roots and _near_chains(problem, line):
         low = survey(problem, low_region(problem, line, found, 1)).roots
         abscissa = max([essential, *(root.value.real for root in low)])
@@ -99,7 +105,7 @@ def judge(problem: Characteristic, line: float, found: Survey) -> Verdict:
             f"the abscissa is an upper bound: no root lies right of {line:.6g}, and a search "
             "further left is past the limit on work",
         )
-    elif roots and roots[0].radius > _WIDE * abs(roots[0].value) > 0:
+    elif roots and roots[0].multiplicity > 1 and roots[0].radius > _WIDE * abs(roots[0].value) > 0:
         notes = (
             f"the abscissa is the mean of {roots[0].multiplicity} roots that rounding error "
             f"cannot separate; they lie within {roots[0].radius:.2g} of it",

@@ -24,10 +24,14 @@ _MANY_FOLD = 12  # a root of higher multiplicity is hard to see in a local polyn
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """The discs found, and the boxes, with their counts, that hold roots not among them."""
+    """The discs found, and the boxes, with their counts, that hold roots not among them.
+
+    `blurred` bounds the real parts in the clusters whose members could not be placed.
+    """
 
     discs: Discs
     unresolved: tuple[tuple[Region, int], ...] = ()
+    blurred: float = -math.inf
 
 
 @dataclass(frozen=True)

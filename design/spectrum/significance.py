@@ -121,6 +121,8 @@ def _rank(
     values = np.array([root.value for root in roots], dtype=complex)
     decay = np.where(values.real < 0.0, -values.real, 0.0)
     close = np.abs(values[:, None] - values) <= closeness * np.minimum.outer(decay, decay)
+    radii = np.array([root.radius for root in roots])
+    close |= np.abs(values[:, None] - values) <= radii[:, None] + radii
     count, labels = connected_components(close, directed=False)
     modes = []
     for label in range(count):
@@ -132,14 +134,15 @@ def _rank(
 
 def _with_conjugates(roots: tuple[Root, ...]) -> list[Root]:
     """Return each root and its mirror image once, rightmost first, whichever were listed."""
-    result: list[Root] = []
+    distinct: dict[complex, Root] = {}
     for root in sorted(roots, key=lambda root: -root.value.real):
+        distinct.setdefault(complex(root.value.real, abs(root.value.imag)), root)
+    result = []
+    for value, root in distinct.items():
         # A root that may lie on the axis is not known to decay.
-        real = root.value.real if abs(root.value.real) > root.radius else 0.0
-        upper = complex(real, abs(root.value.imag))
-        if all(abs(upper - seen.value) > root.radius + 1e-12 * abs(upper) for seen in result):
-            images = (upper, upper.conjugate()) if upper.imag else (upper,)
-            result += [Root(value, root.multiplicity, root.radius) for value in images]
+        upper = value if abs(value.real) > root.radius else complex(0.0, value.imag)
+        images = (upper, upper.conjugate()) if upper.imag else (upper,)
+        result += [Root(image, root.multiplicity, root.radius) for image in images]
     return result
 
 

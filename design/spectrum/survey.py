@@ -12,7 +12,8 @@ from ...model import LimitError
 from .characteristic import Characteristic
 from .contour import count_in_boxes
 from .discs import Discs
-from .limits import InfiniteSpectrumError, require_countable, require_listable
+from .limits import MAX_PHASE, InfiniteSpectrumError, require_countable, require_listable
+from .members import split_clusters
 from .region import Region
 from .result import Root
 from .search import Findings, find_in_box
@@ -61,6 +62,8 @@ def clip(problem: Characteristic, region: Region) -> Region | None:
     """Cut from a region what the root bound proves empty; None if nothing is left."""
     radius = problem.radius(region.re_min)
     re_min, re_max = max(region.re_min, -radius), min(region.re_max, radius)
+    if problem.bound is not None and re_max * problem.delay > 100:
+        re_max = min(re_max, _right_edge(problem, problem.strong_stability.essential_abscissa))
     im_min, im_max = max(region.im_min, -radius), min(region.im_max, radius)
     if re_min > re_max or im_min > im_max:
         return None
@@ -85,14 +88,19 @@ def half_plane_box(problem: Characteristic, line: float) -> Region | None:
             f"the roots right of {line:g} cannot be bounded within the limit on work: the line is "
             f"too near the root chains at Re s = {strong.essential_abscissa:.6g}; ask for a region"
         )
+    if radius == math.inf and not problem.delay:
+        raise LimitError("a root lies beyond the limit of 1e22 1/s; check the time constants")
     require_countable(turns(problem, line, radius), f"right of {line:g}")
     if radius < line:
         return None
-    right = radius
-    if radius * problem.delay > 100:
-        trials = max(line, 0.0) + np.array([1.0, 4.0, 16.0]) / problem.delay
-        right = min(right, *(max(x, problem.radius(x)) for x in trials.tolist()))
+    right = min(radius, _right_edge(problem, line)) if radius * problem.delay > 100 else radius
     return Region(max(line, -radius), right, -radius, radius)
+
+
+def _right_edge(problem: Characteristic, line: float) -> float:
+    """Bound the real part of every root, from lines right of `line`, where the delays fade."""
+    trials = max(line, 0.0) + np.array([1.0, 4.0, 16.0]) / problem.delay
+    return float(min(max(x, problem.radius(x)) for x in trials.tolist()))
 
 
 def turns(problem: Characteristic, line: float, height: float) -> float:
@@ -127,6 +135,11 @@ def require_feasible(problem: Characteristic, region: Region) -> None:
     require_listable(turns(problem, box.re_min, span) / 2, f"in {region}")
     left = min(box.re_max, 0.0) - min(box.re_min, 0.0)
     require_countable(left * problem.delay / math.pi, f"in {region}")
+    if max(box.re_max, box.im_max) * problem.delay > MAX_PHASE:
+        raise LimitError(
+            f"the region {region} reaches past the limit of {MAX_PHASE / problem.delay:.3g} 1/s, "
+            "beyond which rounding error hides the phase of this system's delays"
+        )
 
 
 def survey(problem: Characteristic, region: Region | None) -> Survey:
@@ -153,7 +166,9 @@ def survey_box(
         return Survey(region, count, _find(problem, box, count))
     parts = [_find(f, box, n) for f, n in zip(problem.factors, counts, strict=True) if n]
     discs = reduce(Discs.times, (part.discs for part in parts), Discs.of())
-    return Survey(region, count, Findings(discs, tuple(u for p in parts for u in p.unresolved)))
+    unresolved = tuple(each for part in parts for each in part.unresolved)
+    blurred = max((part.blurred for part in parts), default=-math.inf)
+    return Survey(region, count, Findings(discs, unresolved, blurred))
 
 
 def _find(problem: Characteristic, box: Region, count: int | None) -> Findings:
@@ -161,4 +176,6 @@ def _find(problem: Characteristic, box: Region, count: int | None) -> Findings:
     size = max(box.width, box.height) * problem.delay
     if problem.bound is not None and not 1 < size < _WORTH_HINTS:
         hints = problem.bound.delay_free_roots()
-    return find_in_box(problem.function, box, count, hints)
+    found = find_in_box(problem.function, box, count, hints)
+    discs, blurred = split_clusters(problem.function, found.discs)
+    return Findings(discs, found.unresolved, blurred)

@@ -42,7 +42,7 @@ def test_significance_zeros_and_a_reduced_model(cli):
     assert result["zeros"]["complete"] and result["zeros"]["roots"] == []
     assert len(result["reduced"]["A"]) == 3
     text = cli("spectrum", "heating-plant", *options[:-1]).out
-    assert "Poles by significance" in text and "Reduced model: 3 states" in text
+    assert "Poles by significance" in text and "Reduced model of order 3" in text
 
 
 @pytest.mark.parametrize("words", [("neutral",), ("double-root", "--method", "mapping")])

@@ -78,6 +78,65 @@ def test_close_roots_are_told_apart_while_rounding_allows(assert_roots, gap):
     assert_roots(spectrum, [-1, -1 - gap], 1e-8)
 
 
+@pytest.mark.parametrize(
+    ("function", "members"),
+    [
+        ((s + 0.1) ** 3 * (s + 0.11) * (s + exp(-s)), [(-0.1, 3), (-0.11, 1)]),
+        ((s + 0.1) ** 3 * (s + 0.09999) * (s + exp(-s)), [(-0.09999, 1), (-0.1, 3)]),
+        ((s + 0.5) ** 5 * (s + 0.51) ** 5, [(-0.5, 5), (-0.51, 5)]),
+        ((s**2 + 1) ** 3 * ((s - 1e-4) ** 2 + 1), [(1e-4 + 1j, 1), (1e-4 - 1j, 1), (1j, 3)]),
+    ],
+)
+def test_a_cluster_of_distinct_roots_is_not_taken_for_one(function, members):
+    spectrum = compute_spectrum(function)
+    for root, (value, multiplicity) in zip(spectrum.roots[: len(members)], members, strict=True):
+        assert (root.value, root.multiplicity) == (pytest.approx(value, abs=1e-10), multiplicity)
+    assert spectrum.abscissa == pytest.approx(members[0][0].real, abs=1e-10)
+
+
+def test_a_region_may_hold_only_part_of_a_cluster():
+    (root,) = compute_spectrum((s + 0.5) ** 5 * (s + 0.51) ** 5, right_of=-0.502).roots
+    assert (root.value, root.multiplicity) == (pytest.approx(-0.5), 5)
+
+
+def test_the_neutral_placement_has_a_fourth_root_beside_its_triple_one():
+    gains = (2.6776567897705172, -1.5773770933981432, -1.8218766760889997)
+    plant = load_model("neutral").system
+    loop = plant.characteristic + plant.B @ np.array([gains])
+    first, second = compute_spectrum(loop, right_of=-0.25).roots
+    assert (first.value, first.multiplicity) == (pytest.approx(-0.202182, abs=1e-6), 1)
+    assert (second.value, second.multiplicity) == (pytest.approx(-0.203, abs=1e-9), 3)
+
+
+@pytest.mark.parametrize(("count", "gap"), [(3, 1e-5), (10, 1e-2)])
+def test_the_abscissa_of_a_blurred_cluster_is_an_upper_bound(count, gap):
+    spectrum = compute_spectrum(math.prod(s + 1 + k * gap for k in range(count)))
+    assert -1 <= spectrum.abscissa < -1 + 2 * count * gap
+    assert spectrum.stable and "upper bound" in spectrum.notes[0]
+
+
+def test_a_tiny_delay_costs_the_slow_root_no_digits():
+    assert spectral_abscissa(s + exp(-1e-12 * s)) == pytest.approx(-1 - 1e-12, abs=1e-14)
+
+
+def test_a_region_may_reach_any_distance_to_the_right():
+    assert count_roots(s + exp(-s), region=Region(-5, 1e300, 0, 10)) == 2
+
+
+@pytest.mark.parametrize(
+    ("function", "region"),
+    [
+        (s + exp(-s), Region(-60, 0, 1e18, 1e18 + 700)),
+        (s * exp(-s) + 1, Region(0, 1e300, 0, 1)),
+        (s + exp(-1e-320 * s), None),
+        (1e-200 * s + 1, None),
+    ],
+)
+def test_what_floating_point_cannot_hold_is_refused(function, region):
+    with pytest.raises(LimitError, match="the limit"):
+        compute_spectrum(function, region=region)
+
+
 def test_a_wide_cluster_does_not_swallow_the_dominant_root():
     spectrum = compute_spectrum((s + 1) ** 20 * (s + 0.01))
     assert [root.multiplicity for root in spectrum.roots] == [1, 20]
