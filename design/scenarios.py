@@ -1,32 +1,38 @@
 """Try a plant, alone or under a controller, on a set-point step and a load step."""
 
+import math
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from ..model import SETPOINT, Controller, DelaySystem, InputError, Model, TimeSeries
+from ..model import SETPOINT, Controller, DelaySystem, InputError, LimitError, Model, TimeSeries
 from ..model.arrays import FloatArray
 from ..model.checks import require_finite, require_nonnegative, require_positive
 from ..sim import (
     DivergenceError,
     Metrics,
     Trial,
+    forced_response,
     monte_carlo,
     sampled_response,
     step_metrics,
     step_response,
 )
 from ..sim.channels import driven_system, input_index
-from ..sim.responses import default_step
-from ..sim.sampled import checked_limits, true_name
+from ..sim.responses import default_step, require_bounded, sample_times
+from ..sim.sampled import LOAD, checked_limits, true_name
 from .laws import make_law
 from .laws.wiring import connect
-from .stability import predict
+from .stability import closed_loop
 
 _TOLERANCE = 1e-7
+_AGREEMENT = 0.01
+_FLOORS = {"overshoot_percent": 0.2}
+_SINGULAR = 1e14
 _TRACE_POINTS = 1000
 _DIVERGED = Metrics(np.inf, np.inf, np.inf, np.inf)
 
@@ -115,6 +121,8 @@ class Outcome:
         value stands in.
     load_iae, load_peak : float or None
         The integral and the peak of the absolute error from the load on; None without a load.
+    resolved : bool
+        False if the rows are too far apart for the figures to be trusted to about 1 %.
     """
 
     series: TimeSeries
@@ -124,6 +132,7 @@ class Outcome:
     metrics: Metrics
     load_iae: float | None
     load_peak: float | None
+    resolved: bool = True
 
     @property
     def true_output(self) -> FloatArray:
@@ -182,32 +191,16 @@ def run_scenario(plant: Model, controller: Controller | None, scenario: Scenario
     sample_time = scenario.sample_time
     if sample_time is None:
         sample_time = controller.sample_time or 0.0
-    if sample_time:
-        series = sampled_response(
-            connect(controller, plant),
-            make_law(controller, sample_time, limits=scenario.limits),
-            scenario.duration,
-            sample_time,
-            setpoint=scenario.setpoint,
-            load=scenario.load_at,
-            limits=scenario.limits,
-            noise=scenario.noise,
-            seed=scenario.seed,
-        )
-    elif scenario.noise:
-        raise InputError("noise acts on a sampled law; give a sample time above 0")
-    else:
-        series = predict(
-            controller,
-            scenario.duration,
-            setpoint=scenario.setpoint,
-            load=scenario.load_at,
-            sample_time=0.0,
-            plant=plant,
-            limits=scenario.limits,
-        )
     names = controller.input, controller.output
-    return _judge(series, *names, sample_time, scenario.setpoint, scenario)
+    judge = partial(_judge, scenario, *names, sample_time, scenario.setpoint)
+    if sample_time:
+        return judge(_sampled_loop(plant, controller, scenario, sample_time))
+    if scenario.noise:
+        raise InputError("noise acts on a sampled law; give a sample time above 0")
+    step = default_step(scenario.duration)
+    if scenario.limits is None:
+        return _refined(partial(_continuous_loop, plant, controller, scenario), judge, step, 2)
+    return _refined(partial(_sampled_loop, plant, controller, scenario), judge, step / 10, 1)
 
 
 def study_scenario(
@@ -250,13 +243,81 @@ def _trial(
     return outcome.figures, np.interp(time, outcome.series.time, outcome.true_output)
 
 
+def _refined(
+    simulate: Callable[[float], TimeSeries],
+    judge: Callable[[TimeSeries], Outcome],
+    step: float,
+    refinements: int,
+) -> Outcome:
+    """Take ten times the rows for as long as half as many would give other figures.
+
+    Otherwise a long duration would step over the transient, and hide its overshoot.
+    """
+    outcome = judge(simulate(step))
+    with suppress(InputError, DivergenceError):  # twice the step may be too long to run at all
+        rough = judge(simulate(2 * step)).figures
+        if all(
+            math.isclose(value, rough[name], rel_tol=_AGREEMENT, abs_tol=_FLOORS.get(name, 0.0))
+            for name, value in outcome.figures.items()
+        ):
+            return outcome
+    if refinements:
+        with suppress(LimitError):
+            return _refined(simulate, judge, float(f"{step / 10:.12g}"), refinements - 1)
+    return replace(outcome, resolved=False)
+
+
+def _sampled_loop(
+    plant: Model, controller: Controller, scenario: Scenario, step: float
+) -> TimeSeries:
+    return sampled_response(
+        connect(controller, plant),
+        make_law(controller, step, limits=scenario.limits),
+        scenario.duration,
+        step,
+        setpoint=scenario.setpoint,
+        load=scenario.load_at,
+        limits=scenario.limits,
+        noise=scenario.noise,
+        seed=scenario.seed,
+    )
+
+
+def _continuous_loop(
+    plant: Model, controller: Controller, scenario: Scenario, step: float
+) -> TimeSeries:
+    time = sample_times(scenario.duration, step)
+    inputs = np.array([(scenario.setpoint, scenario.load_at(now)) for now in time.tolist()])
+    response = forced_response(closed_loop(controller, plant), time, inputs)
+    require_bounded(time, np.hstack([response.states, response.outputs]))
+    signals = {SETPOINT: inputs[:, 0], controller.input: response.outputs[:, 1]}
+    signals |= zip(connect(controller, plant).states, response.states.T, strict=False)
+    signals[controller.output] = response.outputs[:, 0]
+    return TimeSeries(time, signals | ({LOAD: inputs[:, 1]} if scenario.load else {}))
+
+
 def _open_loop(system: DelaySystem, scenario: Scenario) -> Outcome:
     column = input_index(system, scenario.input)
     input, output = system.inputs[column], system.outputs[0]
     B, D = system.B[:, column], system.D[:, column]
     alone = DelaySystem(system.A, B, system.C, D, system.H, system.states, [input], system.outputs)
-    step = scenario.sample_time or default_step(scenario.duration)
     level = float(np.clip(scenario.setpoint, *checked_limits(scenario.limits)))
+    gain = _static_gain(alone)
+
+    def judge(series: TimeSeries) -> Outcome:
+        target = _true_output(series, output)[-1] if gain is None else level * gain
+        outcome = _judge(scenario, input, output, 0.0, target, series)
+        if gain is None:
+            return replace(outcome, metrics=replace(outcome.metrics, settling_time=np.inf))
+        return outcome
+
+    simulate = partial(_step_input, alone, scenario, level)
+    if scenario.sample_time:
+        return _refined(simulate, judge, scenario.sample_time, 0)
+    return _refined(simulate, judge, default_step(scenario.duration), 2)
+
+
+def _step_input(alone: DelaySystem, scenario: Scenario, level: float, step: float) -> TimeSeries:
     if scenario.noise or scenario.load:
         series = sampled_response(
             alone,
@@ -271,22 +332,27 @@ def _open_loop(system: DelaySystem, scenario: Scenario) -> Outcome:
     else:
         series = step_response(alone, scenario.duration, step=step, tolerance=_TOLERANCE).series()
         signals = {name: level * values for name, values in series.signals.items()}
-    series = TimeSeries(series.time, signals)
+    return TimeSeries(series.time, signals)
+
+
+def _static_gain(system: DelaySystem) -> float | None:
+    """Return None if there is a pole at zero, if only to within the rounding of A's terms."""
+    sizes = sum((np.abs(term) for term in system.A.terms.values()), np.zeros(system.A.shape))
     try:
-        target = level * float(alone.transfer(0.0)[0, 0].real)
+        inverse = np.linalg.inv(system.A(0.0).real)
     except np.linalg.LinAlgError:
-        outcome = _judge(series, input, output, 0.0, _true_output(series, output)[-1], scenario)
-        return replace(outcome, metrics=replace(outcome.metrics, settling_time=np.inf))
-    return _judge(series, input, output, 0.0, target, scenario)
+        return None
+    condition = (np.abs(inverse.T) * sizes).sum()
+    return float(system.transfer(0.0)[0, 0].real) if condition < _SINGULAR else None
 
 
 def _judge(
-    series: TimeSeries,
+    scenario: Scenario,
     input: str,
     output: str,
     sample_time: float,
     target: float,
-    scenario: Scenario,
+    series: TimeSeries,
 ) -> Outcome:
     time, y, u = series.time, _true_output(series, output), series[input]
     # The load starts at this sample, or at the last if the record ends before the load's time.

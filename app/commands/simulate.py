@@ -142,6 +142,11 @@ def simulate(
             warn(f"{name}: the {'loop' if laws[name] else 'plant'} is not stable")
         elif outcome.metrics.settling_time == float("inf"):
             warn(f"{name}: {outcome.output} has not settled within 2 % of its target")
+        if not outcome.resolved:
+            warn(
+                f"{name}: rows {outcome.series.time[1]:g} s apart are too coarse for this "
+                "response, so its metrics are rough; shorten the duration or the sample time"
+            )
     if csv:
         write_csv(_joined(outcomes), csv)
     if plot:

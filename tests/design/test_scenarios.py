@@ -56,3 +56,18 @@ def test_the_open_loop_steps_the_input_named():
     outcome = run_scenario(PLANT, None, Scenario(20.0, setpoint=5.0, limits=(0, 2), input="room"))
     assert outcome.true_output == pytest.approx(-6.0 * np.expm1(-outcome.series.time))
     assert outcome.metrics.settling_time == pytest.approx(np.log(50), abs=0.02)
+
+
+def test_a_pole_at_zero_is_seen_through_rounding():
+    plant = as_model(1 / (s + 0.3 - 0.1 * exp(-s) - 0.2 * exp(-2 * s)))
+    assert run_scenario(plant, None, Scenario(10.0)).metrics.iae < 50
+
+
+def test_a_long_duration_does_not_hide_the_overshoot():
+    plant = as_model(exp(-2 * s) / (s**2 + 0.4 * s + 1))
+    outcome = run_scenario(plant, None, Scenario(3000.0))
+    assert outcome.resolved
+    assert outcome.metrics.overshoot_percent == pytest.approx(52.662, abs=0.1)
+    assert not run_scenario(plant, None, Scenario(50.0, sample_time=2.0)).resolved
+    short, long = (run_scenario(PLANT, PI, Scenario(end)).figures for end in (100.0, 10_000.0))
+    assert long == pytest.approx(short, rel=0.01, abs=0.1)
