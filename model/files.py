@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import tomllib
 import typing
 from collections.abc import Iterator, Mapping, Sequence
@@ -92,7 +93,11 @@ def parse_toml(text: str, source: object) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except ValueError as error:
-        raise InputError(f"{source}: it is not valid TOML: {error}") from None
+        place = re.search(r"at line (\d+)", str(error))
+        # Quoted with repr, which shows a no-break space or another invisible character.
+        line = text.split("\n")[int(place[1]) - 1].strip(" \t\r")[:80] if place else ""
+        quoted = f": {line!r}" if line else ""
+        raise InputError(f"{source}: it is not valid TOML: {error}{quoted}") from None
     except RecursionError:
         raise LimitError(f"{source}: its brackets are nested too deeply") from None
 

@@ -116,6 +116,7 @@ def test_any_windows_encoding_gives_the_same_model(read, encoding):
         ('kind = "state-space"', "format: missing"),
         ('format = 1\nkind = "statespace"', "did you mean state-space"),
         ("format = ", "not valid TOML"),
+        ("format =\u00a01\n", r"line 1.*'format =\\xa01'"),
     ],
 )
 def test_a_mistake_names_the_file_the_key_and_what_was_expected(read, text, words):
