@@ -8,7 +8,7 @@ from ...plant.rig import Rig
 
 _SHARE_OF_RANGE = 0.2
 _SHARE_OF_ROOM = 0.7
-_SHARE_OF_TRAVEL = 0.25
+_LEAST_ROOM = 0.05  # of the valve's travel
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ def choose_drive(
     """Fill in the resting input `level` (absolute) and the `amplitude` of a test.
 
     The level is the operating point, and the amplitude a fifth of the input's range, or less if
-    the limits are near or an inner loop would throw its valve by more than a quarter of its travel.
+    the limits are near or an inner loop could throw its valve against a stop.
     A test that goes `both_ways` from an operating point on a limit, such as a heater that is off,
     rests further in; one that goes one way steps down from an upper limit.
     """
@@ -34,8 +34,11 @@ def choose_drive(
     point = rig.operating_point[rig.input]
     usual = _SHARE_OF_RANGE * (high - low)
     if rig.inner_loop and rig.inner_loop.gain:
-        travel = rig.actuator.high - rig.actuator.low
-        usual = min(usual, _SHARE_OF_TRAVEL * travel / abs(rig.inner_loop.gain))
+        valve = rig.actuator
+        room = min(valve.operating_point - valve.low, valve.high - valve.operating_point)
+        room = max(room, _LEAST_ROOM * (valve.high - valve.low))
+        # A switch of the relay is two amplitudes, and the loop passes it on to the valve at once.
+        usual = min(usual, room / abs(2 * rig.inner_loop.gain))
     if level is None:
         level = point
         if both_ways and min(point - low, high - point) < usual / 4:

@@ -1,6 +1,7 @@
 """The relay test (Vyhlidal 2003, section 4.2), in all its forms."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ _SOFT_START = 1 / 16
 _WINDOWS_PER_DOUBLING = 3
 _AGREEING_CYCLES = 3
 _AGREEMENT = 0.03
+_SMALL_SHIFT = 0.15
 _SPARE_CYCLES = 25
 _MIN_SAMPLES_PER_CYCLE = 8
 
@@ -55,7 +57,7 @@ class RelayTest(ScriptedTest):
     The results are ``noise``, ``hysteresis``, ``direction``, ``amplitude``, ``load_correction``,
     ``cycles``, ``period``, ``swing``, ``peak_swing``, the measured point (``frequency``,
     ``magnitude``, ``phase_degrees``) and, where that is near enough to -180 degrees,
-    ``ultimate_frequency`` and ``ultimate_gain``.
+    ``ultimate_frequency`` and ``ultimate_gain``. ``drift_per_hour`` is as for `StepTest`.
     """
 
     kind = "relay"
@@ -165,11 +167,11 @@ class RelayTest(ScriptedTest):
         self._longest_half = self._now - start
 
     def _oscillate(self, noise: float) -> Script[list[int]]:
-        """Run cycles until the last ones, all at the same levels, agree; return their bounds."""
+        """Run cycles until the last ones agree, at nearly the same levels; return their bounds."""
         boundaries = [len(self._times) - 1]
         for count in range(1, self._cycles + _SPARE_CYCLES + 1):
             self._enter(f"cycle {count}", 0.25 + 0.7 * min((count - 1) / self._cycles, 1.0))
-            before = self._levels.value(-1), self._levels.value(+1)
+            before = replace(self._levels)
             yield from self._half_cycle(-1)
             yield from self._half_cycle(+1)
             self._results["cycles"] = count
@@ -177,7 +179,8 @@ class RelayTest(ScriptedTest):
             recent = boundaries[-_AGREEING_CYCLES - 1 :]
             if len(boundaries) > 2:  # the first cycle at new levels still echoes the old ones
                 self._adapt(boundaries[-2:])
-            if before != (self._levels.value(-1), self._levels.value(+1)):
+            # A drift moves the centre again and again; starting afresh each time would never end.
+            if not self._levels.is_near(before, _SMALL_SHIFT * max(count / self._cycles, 1)):
                 del boundaries[:-1]
             elif count >= self._cycles and recent != boundaries and self._agree(recent, noise):
                 return recent
@@ -264,7 +267,8 @@ class RelayTest(ScriptedTest):
         return ", ".join(f"{period:.4g}" for period in periods) + " s"
 
     def _peak(self, first: int) -> float:
-        return max(abs(value - self._reference) for value in self._outputs[first:])
+        samples = zip(self._times[first:], self._outputs[first:], strict=True)
+        return max(abs(y + self._drifted(time) - self._reference) for time, y in samples)
 
     def _measure(self, bounds: list[int]) -> Oscillation:
         span = slice(bounds[0], bounds[-1] + 1)

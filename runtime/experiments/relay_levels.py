@@ -25,6 +25,11 @@ class RelayLevels:
         """The upper level for `side` +1, the lower for -1."""
         return self.rest + self.shift + self.amplitude * (self.bias + side)
 
+    def is_near(self, other: "RelayLevels", share: float) -> bool:
+        """Whether `other` differs only in its centre, by at most `share` of the amplitude."""
+        is_close = abs(self.shift - other.shift) <= share * self.amplitude
+        return is_close and self.amplitude == other.amplitude
+
     def scale(self, factor: float) -> bool:
         """Scale the amplitude, up to the user's. Returns whether it changed."""
         before = self.amplitude

@@ -2,13 +2,14 @@
 
 import math
 from abc import ABC, abstractmethod
+from bisect import bisect_left
 from collections.abc import Generator, Mapping
 from typing import Any, TypeVar
 
 from ...model import InputError
 from ...model.checks import require_finite, require_positive
 from ...model.law import ExperimentStatus
-from .steady import MIN_SAMPLES, Stretch, latest_stretch
+from .steady import MIN_SAMPLES, Stretch, latest_stretch, straight_slope
 
 _Result = TypeVar("_Result")
 Script = Generator[float, None, _Result]
@@ -39,6 +40,7 @@ class ScriptedTest(ABC):
         self._outputs: list[float] = []
         self._running: Script[None] | None = None
         self._output = level
+        self._drift = self._drift_offset = 0.0
         self._phase, self._progress = "waiting for steady state", 0.0
         self._finished = False
         self._failure: str | None = None
@@ -57,7 +59,7 @@ class ScriptedTest(ABC):
         if self._finished or not math.isfinite(measurements[self._signal]):
             return self._output
         self._times.append(time)
-        self._outputs.append(measurements[self._signal])
+        self._outputs.append(measurements[self._signal] - self._drifted(time))
         self._running = self._running or self._script()
         try:
             self._output = next(self._running)
@@ -107,7 +109,7 @@ class ScriptedTest(ABC):
             yield value
 
     def _wait_for_rest(self, tolerance: float) -> Script[Stretch]:
-        """Hold the resting input until the last third of the wait is flat."""
+        """Hold the resting input until the last third of the wait is flat, or drifts steadily."""
         yield from self._hold(self._level, self._window, MIN_SAMPLES)
         while True:
             waited = self._now - self._times[0]
@@ -124,7 +126,30 @@ class ScriptedTest(ABC):
             if flat:
                 self._results["noise"] = rest.noise
                 return rest
+            # Over less than this, the warming of a slow plant looks straight too.
+            span = max(waited / 2, PATIENCE * self._window)
+            if waited >= span and (drift := self._steady_drift(span, rest.noise)):
+                self._allow_for(drift, self._now)
             yield from self._hold(self._level, waited / 50)
+
+    def _steady_drift(self, span: float, noise: float) -> float:
+        """The rate of a slow drift that has not changed in the last `span` seconds; or 0."""
+        first = bisect_left(self._times, self._now - span)
+        if len(self._times) - first < MIN_SAMPLES:
+            return 0.0
+        drift = straight_slope(self._times[first:], self._outputs[first:], noise)
+        return drift if abs(drift) * self._window <= NOISE_BAND * noise else 0.0
+
+    def _allow_for(self, drift: float, pivot: float) -> None:
+        """Take a drift out of all samples, past and future; one at the time `pivot` stays."""
+        samples = zip(self._times, self._outputs, strict=True)
+        self._outputs = [y - drift * (time - pivot) for time, y in samples]
+        self._drift += drift
+        self._drift_offset -= drift * pivot
+        self._results["drift_per_hour"] = 3600 * self._drift
+
+    def _drifted(self, time: float) -> float:
+        return self._drift * time + self._drift_offset
 
     def _band(self, rest: Stretch) -> float:
         """How far from `rest` the signal must be for that to be a response."""

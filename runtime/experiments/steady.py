@@ -46,6 +46,18 @@ def latest_stretch(times: Sequence[float], values: Sequence[float], duration: fl
     )
 
 
+def straight_slope(times: Sequence[float], values: Sequence[float], noise: float) -> float:
+    """The slope of a signal that keeps to one straight line; 0 if it bends."""
+    t, y = (
+        np.array([block.mean() for block in np.array_split(np.asarray(each), 2 * _BLOCKS)])
+        for each in (times, values)
+    )
+    slope, level = np.polyfit(t - t[0], y, 1)
+    allowed = 3 * noise / np.sqrt(len(values) / y.size)
+    is_straight = np.abs(y - level - slope * (t - t[0])).max() <= allowed
+    return float(slope) if is_straight else 0.0
+
+
 def resolution(values: Sequence[float]) -> float:
     """The step of a coarsely quantised signal, or 0 if no stairs show."""
     steps = np.abs(np.diff(values))

@@ -36,7 +36,8 @@ class StepTest(ScriptedTest):
 
     Notes
     -----
-    The results are ``noise`` and the static gains ``gain_up`` and ``gain_down``.
+    The results are ``noise`` and the static gains ``gain_up`` and ``gain_down``. If the signal
+    drifts slowly and steadily, the test allows for that and adds ``drift_per_hour``.
     """
 
     kind = "step"
@@ -117,4 +118,9 @@ class StepTest(ScriptedTest):
                     "Raise --timeout or --tolerance; for a plant that never settles, use the "
                     "relay test."
                 )
+            if flat_since is None and held >= PATIENCE * self._window:
+                drift = self._steady_drift(held / 2, noise)
+                # A ramp that makes up much of the move is the response itself.
+                if 0 < abs(drift) * held < move / 2:
+                    self._allow_for(drift, start)
             yield from self._hold(value, held / 50)

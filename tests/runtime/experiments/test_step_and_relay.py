@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from heatlab.model import Experiment, InputError, exp, load_model, s
+from heatlab.identify import identify
+from heatlab.model import Experiment, InputError, TimeSeries, exp, load_model, s
 from heatlab.plant import Twin
 from heatlab.runtime.experiments import RelayTest, StepTest, choose_drive
 from heatlab.sim import sampled_response
@@ -68,6 +69,31 @@ def test_corrects_its_bias_under_a_load(load):
     _, results = relay(bias=0, load=lambda time: load * (time > 130))
     assert results["load_correction"] == pytest.approx(-load, abs=0.25)
     assert results["ultimate_frequency"] == pytest.approx(0.163, rel=0.03)
+
+
+@pytest.mark.parametrize("per_hour", [3, -6, 12])
+def test_both_tests_end_under_a_steady_drift(per_hour):
+    plant = 0.3 * exp(-40 * s) / (75 * s + 1)
+    for test in StepTest("y", 10), RelayTest("y", 10):
+
+        def drifting(time, measured, test=test):
+            return test(time, {"y": measured["y"] + per_hour * time / 3600})
+
+        record = sampled_response(plant, drifting, 2400, 2, setpoint=0.0, noise=0.05)
+        assert test.status().phase == "finished"
+        if test.kind == "step":
+            series = TimeSeries(
+                record.time, {"u": record["u"], "y": record["y"] + per_hour * record.time / 3600}
+            )
+            fit = identify(series, structure="fopdt", inputs="u", output="y")
+            assert fit.parameters == pytest.approx({"K": 0.3, "T": 75, "tau": 40}, rel=0.03)
+    assert test.status().results["ultimate_gain"] == pytest.approx(12.0, rel=0.1)
+
+
+def test_the_warming_of_a_slow_plant_is_no_drift():
+    test = StepTest("y", 1, level=4)
+    sampled_response(1 / (1500 * s + 1), test, 1200, 2, setpoint=0.0, noise=0.03)
+    assert test.status().phase == "waiting for steady state"
 
 
 def test_never_leaves_the_inputs_limits():
@@ -138,6 +164,9 @@ def test_bad_settings(kind, amplitude, options, message):
 def test_default_drive():
     rig = Twin().plant().rig
     assert (choose_drive(rig).level, choose_drive(rig).amplitude) == (0, 10)
+    assert (
+        choose_drive(replace(rig, actuator=replace(rig.actuator, operating_point=8))).amplitude == 4
+    )
     off = replace(rig, inner_loop=None, actuator=replace(rig.actuator, operating_point=0.0))
     drive = choose_drive(off)
     assert 0 < 1.3 * drive.amplitude < drive.level
