@@ -13,6 +13,7 @@ from .estimation import MOST, Estimator, Outcome, share_mended
 from .fit import EtaVerdict, Fit
 from .precision import Precision, assess_precision
 from .problem import Solution
+from .record import Record
 from .sources import Data
 from .validation import Validation, compare
 
@@ -44,7 +45,8 @@ def assemble(outcome: Outcome, estimator: Estimator) -> Fit:
         columns=dict(zip(model.system.inputs, data.inputs, strict=True)) | data.signals,
         drift=solution.problem.drift,
         warnings=(
-            *diagnose(solution, precision, estimator.scales),
+            *data.doubts,
+            *diagnose(solution, precision, estimator.scales, outcome.earlier_input),
             *outcome.doubts,
             *(each.describe() for each in outcome.redundant),
             *(() if estimator.first_order else _instability(model)),
@@ -55,8 +57,15 @@ def assemble(outcome: Outcome, estimator: Estimator) -> Fit:
     if not estimator.first_order or len(data.inputs) > 1:
         return fit
     gain = model.parameters["K"] * (1 - model.parameters.get("a", 0.0))
-    estimates, points = closed_form_estimates(solution.problem.records, gain)
+    estimates, points = closed_form_estimates(_without_drift(solution), gain)
     return replace(fit, estimates=tuple(estimates), relay_points=tuple(points))
+
+
+def _without_drift(solution: Solution) -> list[Record]:
+    return [
+        replace(record, outputs=record.outputs - np.outer(drifts, record.time / record.duration))
+        for record, drifts in zip(solution.problem.records, solution.drifts, strict=True)
+    ]
 
 
 def _rings_in_vain(solution: Solution, plain: Solution) -> bool:

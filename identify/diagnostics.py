@@ -14,6 +14,8 @@ from .record import Record
 from .scan import Scales
 from .spikes import noise_level
 
+CLEAR_EVIDENCE = 25.0
+"""Twice a log likelihood ratio that chance does not give."""
 _WEAK_ERROR = 0.2  # standard error over a parameter's size
 _LOW_SIGNAL = 3.0  # response over noise, both as standard deviations
 _POOR_FIT = 0.1  # misfit beyond the noise over the response, likewise
@@ -43,29 +45,46 @@ def effect_of(term: FloatArray, solution: Solution, jacobian: FloatArray) -> Eff
     return Effect(match / energy, match**2 / energy / max(misfit(solution.residuals), 1.0))
 
 
-def diagnose(solution: Solution, precision: Precision, scales: Scales) -> list[str]:
+def has_misfit(solution: Solution) -> bool:
+    """Whether the residuals are clearly more than white noise."""
+    return bool(misfit(solution.residuals) > CLEAR_EVIDENCE + 2 * solution.residuals.size**0.5)
+
+
+def fits_poorly(solution: Solution) -> bool:
+    """Whether the model misses a large part of some response, beyond the noise."""
+    return any(error > _POOR_FIT * size for size, error, _ in _sizes(solution))
+
+
+def diagnose(
+    solution: Solution, precision: Precision, scales: Scales, earlier_input: float | None
+) -> list[str]:
     """All the warnings that a solution earns."""
-    start = list(_start(solution, precision.jacobian, scales))
+    start = list(_start(solution, precision.jacobian, scales, earlier_input))
     return [
+        *start,
         *_excitation(solution),
         *_too_short(solution),
         *_alike_inputs(solution),
-        *(start or _asymmetry(solution, precision.jacobian)),  # a restless start mimics asymmetry
-        *_gaps(solution),
+        *(() if start else _asymmetry(solution, precision.jacobian)),  # a restless start mimics it
         *_loose_parameters(solution, precision),
     ]
 
 
-def _excitation(solution: Solution) -> Iterator[str]:
-    problem, responses = solution.problem, solution.responses
+def _sizes(solution: Solution) -> Iterator[tuple[float, float, float]]:
+    """For each signal, the standard deviations of its response, its misfit and its noise."""
+    problem = solution.problem
     residuals = problem.split(solution.residuals)
     count = sum(record.valid.sum(axis=1) for record in problem.records)
-    for k, name in enumerate(problem.structure.signals):
-        size = np.sqrt(sum(y[k].var() * y[k].size for y in responses) / count[k])
-        spread = solution.spread[k]
+    for k, spread in enumerate(solution.spread):
+        size = np.sqrt(sum(y[k].var() * y[k].size for y in solution.responses) / count[k])
         beyond_noise = sum(misfit(block[k]) for block in residuals) / count[k]
         error = np.sqrt(max(beyond_noise - 3 / np.sqrt(count[k]), 0.0)) * spread
-        noise = np.sqrt(max(spread**2 - error**2, 0.0))
+        yield size, error, np.sqrt(max(spread**2 - error**2, 0.0))
+
+
+def _excitation(solution: Solution) -> Iterator[str]:
+    signals = solution.problem.structure.signals
+    for name, (size, error, noise) in zip(signals, _sizes(solution), strict=True):
         if size < _LOW_SIGNAL * noise:
             yield (
                 f"Too little excitation: the response of {name} is only {size / noise:.2g} times "
@@ -118,8 +137,17 @@ def _term(solution: Solution, input: int, shape: Callable[[int, Record], FloatAr
     return np.concatenate(parts)
 
 
-def _start(solution: Solution, jacobian: FloatArray, scales: Scales) -> Iterator[str]:
+def _start(
+    solution: Solution, jacobian: FloatArray, scales: Scales, earlier_input: float | None
+) -> Iterator[str]:
     problem = solution.problem
+    if earlier_input is not None:
+        yield (
+            f"The plant did not start at rest in {problem.records[0].label}, so this model is "
+            f"wrong: the record fits far better if {problem.structure.inputs[0]} stood at about "
+            f"{earlier_input:.4g} before it. Give the earlier input with --initial-input."
+        )
+        return
     for k, (record, response) in enumerate(zip(problem.records, solution.responses, strict=True)):
         seen = _early_movement(solution, k, response, scales)
         seen = seen or _earlier_input(solution, k, jacobian)
@@ -171,30 +199,20 @@ def _asymmetry(solution: Solution, jacobian: FloatArray) -> Iterator[str]:
     for j, name in enumerate(solution.problem.structure.inputs):
 
         def rises(_: int, record: Record, j: int = j) -> FloatArray:
-            return np.cumsum(np.maximum(np.diff(record.inputs[j], prepend=0.0), 0.0))
+            moves = np.diff(record.inputs[j], prepend=0.0)
+            # The upward halves of a measured input's noise would add up to a ramp.
+            return np.cumsum(moves * (moves > 6 * noise_level(record.inputs[j])))
 
         def above(_: int, record: Record, j: int = j) -> FloatArray:
             return np.asarray(np.maximum(record.inputs[j], 0.0))
 
         effects = [effect_of(_term(solution, j, up), solution, jacobian) for up in (rises, above)]
         effect = max(effects, key=lambda each: each.share)
-        if effect.share > 0.4 and abs(effect.size) > 0.08:
+        if effect.share > 0.4 and 0.08 < abs(effect.size) < 10:
             yield (
                 f"The gain differs up and down: for {name} going up it is about "
                 f"{100 * abs(effect.size):.0f} % {'larger' if effect.size > 0 else 'smaller'}. "
                 "The plant is nonlinear or drifting; the model gives an average."
-            )
-
-
-def _gaps(solution: Solution) -> Iterator[str]:
-    for record in solution.problem.records:
-        moved = np.diff(record.inputs).any(axis=0)
-        hidden = np.flatnonzero(moved & (np.diff(record.time) > 5 * record.sample_time))
-        if hidden.size:
-            start, end = record.origin + record.time[hidden[0] : hidden[0] + 2]
-            yield (
-                f"The input changed during the gap from {start:g} to {end:g} s in {record.label}. "
-                "It is taken to have changed at the end, so the delay may be too short."
             )
 
 

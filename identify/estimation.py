@@ -7,7 +7,7 @@ import numpy as np
 
 from ..model import InputError, Model
 from ..model.arrays import FloatArray
-from .diagnostics import misfit
+from .diagnostics import CLEAR_EVIDENCE, has_misfit, misfit
 from .first_order import channel_names
 from .parameters import Parameters
 from .problem import Problem, Solution, solve
@@ -20,16 +20,19 @@ from .structure import Structure
 
 MOST = 0.8
 """The share of the misfit that a more daring model must mend to be preferred."""
-_CLEAR_EVIDENCE = 25.0
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """A solution, the parameters held as redundant, and any doubt about a choice made."""
+    """A solution, the parameters held as redundant, and any doubt about a choice made.
+
+    `earlier_input` is an input before the record with which the fit would be far better.
+    """
 
     solution: Solution
     redundant: list[Redundancy]
     doubts: tuple[str, ...] = ()
+    earlier_input: float | None = None
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,7 @@ class Estimator:
         if not named <= simple.parameters.keys():
             return self.fit(richer)
         first = self.fit(simple)
-        if not named <= richer.parameters.keys() or not _has_misfit(first.solution):
+        if not named <= richer.parameters.keys() or not has_misfit(first.solution):
             return first
         second = self.fit(richer)
         return second if share_mended(first.solution, second.solution) > MOST else first
@@ -104,7 +107,7 @@ class Estimator:
         rivals the response, so more is asked then.
         """
         steady = outcome.solution
-        if not _has_misfit(steady):
+        if not has_misfit(steady):
             return outcome
         drifting = self._solve(steady.problem.structure, True)
         mended = share_mended(steady, drifting)
@@ -124,13 +127,9 @@ class Estimator:
         return replace(outcome, doubts=(doubt,)) if mended > 0.6 else outcome
 
 
-def _has_misfit(solution: Solution) -> bool:
-    return bool(misfit(solution.residuals) > _CLEAR_EVIDENCE + 2 * solution.residuals.size**0.5)
-
-
 def share_mended(before: Solution, after: Solution) -> float:
     """The share of the misfit that `after` removes; none if that could be chance."""
-    if after.evidence_over(before) < _CLEAR_EVIDENCE * len(before.spread):
+    if after.evidence_over(before) < CLEAR_EVIDENCE * len(before.spread):
         return 0.0
     residuals = Solution(replace(after.problem, noise=before.problem.noise), after.values).residuals
     by_chance = 2 * np.sqrt(residuals.size) * np.mean(residuals**2)

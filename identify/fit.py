@@ -8,7 +8,7 @@ from .closed_form import Estimate, RelayPoint
 from .sources import Source
 from .validation import RecordFit, Validation, validate
 
-# A validation record is in doubt if its residuals are this many times the fitted ones.
+# A validation record is in doubt if its residuals are this many times its noise and the fit's.
 _WORSE = 2.0
 
 
@@ -109,5 +109,6 @@ class Fit:
             f"On validation the error in {name} is {error:.2g} RMS, against {own[name]:.2g} in the "
             "fit: the model does not carry over. Fit all the records together."
             for name, error in validation.error_by_signal.items()
-            if error > _WORSE * own.get(name, error) and validation.fit_by_signal[name] < 90
+            if error > _WORSE * max(own.get(name, error), validation.noise(name))
+            and validation.fit_by_signal[name] < 90
         ]

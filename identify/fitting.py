@@ -6,10 +6,11 @@ from collections.abc import Callable, Mapping, Sequence
 from ..model import InputError, LimitError, Model, builtin_models, load_model
 from ..model.checks import suggest
 from .assembly import assemble
-from .estimation import Estimator
+from .estimation import Estimator, Outcome
 from .first_order import FIRST_ORDER, first_order_model
 from .fit import Fit
 from .scan import survey
+from .second_look import fit_with_second_look
 from .sources import Columns, Data, Source, gather, require_excitation
 
 MAX_WORK = 8_000_000
@@ -72,15 +73,18 @@ def identify(
     model = given or first_order_model(str(structure), data.inputs, *data.signals)
     _require_affordable(data, model)
     report(0.05, "fitting")
-    scales = survey(data.records, drift=bool(drift))
-    estimator = Estimator(
-        data, scales, fixed or {}, bounds or {}, drift, given is None, start_from_model
-    )
-    if given is None and len(data.inputs) > 1:
-        shared = first_order_model(str(structure), data.inputs, *data.signals, one_lag=True)
-        outcome = estimator.fit_simplest(shared, model)
-    else:
-        outcome = estimator.fit(model)
+
+    def attempt(data: Data) -> tuple[Estimator, Outcome]:
+        scales = survey(data.records, drift=bool(drift))
+        estimator = Estimator(
+            data, scales, fixed or {}, bounds or {}, drift, given is None, start_from_model
+        )
+        if given is None and len(data.inputs) > 1:
+            shared = first_order_model(str(structure), data.inputs, *data.signals, one_lag=True)
+            return estimator, estimator.fit_simplest(shared, model)
+        return estimator, estimator.fit(model)
+
+    estimator, outcome = fit_with_second_look(data, attempt)
     report(0.7, "estimating the errors")
     fit = assemble(outcome, estimator)
     report(1.0, "done")

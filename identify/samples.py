@@ -8,8 +8,10 @@ from ..model import InputError, TimeSeries
 from ..model.arrays import FloatArray
 from ..model.checks import require_finite
 from .record import Record
+from .spikes import find_frozen, noise_level
 
 MIN_SAMPLES = 20
+_STILL = 8
 _LARGEST_VALUE = 1e30
 _MOST_SAMPLE_TIMES = 500_000
 
@@ -32,8 +34,10 @@ def make_record(
         np.array([_numbers(series[name][last_of_stamp], name, label) for name in names])
         for names in (inputs, outputs)
     )
-    u = np.array([_held_over_gaps(values) for values in u])
-    rest = u[:, 0] if initial_input is None else _rest_inputs(initial_input, inputs)
+    y = np.array([np.where(find_frozen(values), np.nan, values) for values in y])
+    u = np.array([held_over_gaps(values) for values in u])
+    first = [_first_level(values) for values in u]
+    rest = _rest_inputs(first if initial_input is None else initial_input, inputs)
     no_spikes = np.zeros(y.shape, dtype=bool)
     record = Record(label, float(time[0]), time - time[0], rest, u - rest[:, None], y, no_spikes)
     return record.without_spikes()
@@ -59,7 +63,16 @@ def _numbers(values: FloatArray, name: str, label: str) -> FloatArray:
     return np.where(present, values, np.nan)
 
 
-def _held_over_gaps(values: FloatArray) -> FloatArray:
+def _first_level(values: FloatArray) -> float:
+    """The first sample; or for an input that is measured with noise, the mean until it moves."""
+    band = 5 * noise_level(values)
+    still = int(np.argmax(np.abs(values - np.median(values[:_STILL])) > band))
+    is_noisy = band and still >= _STILL and values[:still].std() < band / 3
+    return float(values[:still].mean() if is_noisy else values[0])
+
+
+def held_over_gaps(values: FloatArray) -> FloatArray:
+    """Each NaN replaced by the value before it."""
     present = np.isfinite(values)
     return np.asarray(values[present][np.maximum(np.cumsum(present) - 1, 0)])
 

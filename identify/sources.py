@@ -11,6 +11,7 @@ import numpy as np
 from ..model import InputError, Model, Run, TimeSeries
 from ..model.checks import suggest
 from .logs import Log, read_log
+from .provenance import doubts_about
 from .record import Record
 from .samples import MIN_SAMPLES, make_record
 
@@ -43,6 +44,7 @@ class Data:
     signals: dict[str, str]
     units: Mapping[str, str]
     notes: list[str]
+    doubts: list[str]
 
 
 def gather(
@@ -69,7 +71,8 @@ def gather(
     for other in found[1:]:
         _require_alike(first, other, by_name=model is not None)
     records, notes = [each.records[0] for each in found], [n for each in found for n in each.notes]
-    return Data(records, first.inputs, first.signals, first.units, notes)
+    doubts = [doubt for each in found for doubt in each.doubts]
+    return Data(records, first.inputs, first.signals, first.units, notes, doubts)
 
 
 def open_log(
@@ -161,7 +164,8 @@ def _one(
             name if name == column else f"{name} ({column})" for name, column in signals.items()
         )
         notes.append(f"Fitted to {', '.join(listed)} in {label}.")
-    return Data([record], inputs, signals, series.units, notes)
+    doubts = list(doubts_about(record, run, inputs))
+    return Data([record], inputs, signals, series.units, notes, doubts)
 
 
 def _named_inputs(model: Model | None, series: TimeSeries) -> tuple[str, ...]:

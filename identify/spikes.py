@@ -1,4 +1,4 @@
-"""Finding isolated wild samples."""
+"""Finding samples that are no measurements."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,6 +6,7 @@ from scipy import ndimage
 
 from ..model.arrays import FloatArray
 
+_FROZEN = 30  # samples
 _THRESHOLD = 6.0  # standard deviations; Gaussian noise passes it twice in 1e9 samples
 
 
@@ -37,6 +38,17 @@ def find_codes(values: FloatArray) -> NDArray[np.bool_]:
             if abs(code - nearest) > 2 * span and np.mean(values == code) < 0.5:
                 codes |= values == code
     return codes
+
+
+def find_frozen(values: FloatArray) -> NDArray[np.bool_]:
+    """Mark where a signal that is otherwise noisy repeats one value for long: a stalled sensor."""
+    steps = np.diff(values)
+    runs, _ = ndimage.label(steps == 0)
+    frozen = (runs > 0) & (np.bincount(runs)[runs] >= _FROZEN)
+    live = np.sign(steps[~frozen])
+    is_noisy = live.size > _FROZEN and np.mean(live[1:] * live[:-1] < 0) > 0.4
+    # A simulated record may well be exact until its input first moves.
+    return np.append(False, frozen & (runs != runs[0]) & is_noisy) & ~find_codes(values)
 
 
 def find_spikes(

@@ -10,6 +10,7 @@ from ..model.arrays import FloatArray
 from ..sim.responses import forced_response
 from .record import Record, Trend
 from .sources import Columns, Data, Source, gather
+from .spikes import noise_level
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,11 @@ class Validation:
             ** 0.5
             for name in self.comparisons[0].measured.signals
         }
+
+    def noise(self, signal: str) -> float:
+        """The standard deviation of the white part of a signal's residuals."""
+        residuals = np.hstack([each.residuals(signal) for each in self.comparisons])
+        return noise_level(residuals[np.isfinite(residuals)])
 
     @property
     def fit_percent(self) -> float:

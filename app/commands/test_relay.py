@@ -50,6 +50,7 @@ def relay(
     as_json: JsonOption = False,
 ) -> None:
     """Make the plant oscillate under a relay, for its ultimate point and a model."""
+    from ...identify.provenance import saturation
     from ...plant import load_rig
     from ...runtime.experiments import RelayTest, choose_drive
     from ..live import run_test
@@ -72,7 +73,10 @@ def relay(
         tolerance=tolerance,
         timeout=timeout,
     )
-    peak = run_test(rig, test, output, plot, as_json).results["peak_swing"]
+    run = run_test(rig, test, output, plot, as_json)
+    for warning in saturation(run):
+        warn(warning)
+    peak = run.results["peak_swing"]
     if max_swing is not None and peak > max_swing:
         warn(
             f"{rig.output} moved by {peak:.3g}, past --max-swing, before the relay could shrink. "

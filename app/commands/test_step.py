@@ -32,9 +32,11 @@ def step(
     as_json: JsonOption = False,
 ) -> None:
     """Step the input up and back down, waiting each time until the output has settled."""
+    from ...identify.provenance import saturation
     from ...plant import load_rig
     from ...runtime.experiments import StepTest, choose_drive
     from ..live import run_test
+    from ..terminal import warn
 
     rig = load_rig(rig_file)
     drive = choose_drive(rig, level=level, amplitude=amplitude, both_ways=False)
@@ -47,4 +49,5 @@ def step(
         tolerance=tolerance,
         timeout=timeout,
     )
-    run_test(rig, test, output, plot, as_json)
+    for warning in saturation(run_test(rig, test, output, plot, as_json)):
+        warn(warning)

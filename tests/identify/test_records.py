@@ -30,6 +30,31 @@ def test_spikes_error_codes_and_missing_samples_are_left_out(bench, fit):
     assert found.fit_percent > 97
 
 
+def test_a_stalled_sensor_is_a_gap(bench, fit):
+    y = bench.response(bench.pulse)
+    y[90:200] = y[90]
+    found = fit(bench.record(y=y))
+    assert found.parameters == pytest.approx(bench.truth, rel=0.1)
+    assert "109 missing samples" in found.notes[0]
+
+
+def test_a_wild_input_is_left_out_unless_the_output_follows_it(bench, fit):
+    u = bench.pulse + 40
+    u[[0, 250, 251]] = 0
+    found = fit(bench.record(u, bench.response(bench.pulse)))
+    assert found.parameters == pytest.approx(bench.truth, rel=0.04) and not found.warnings
+    assert "3, the first at 0 s" in found.notes[0] and found.model.operating_point["u"] == 40
+    u = bench.pulse + 40 * (bench.time == 125)
+    assert not fit(bench.record(u), structure="fopdt").notes
+
+
+def test_a_noisy_input_rests_at_its_mean(bench, fit):
+    y, noise = bench.response(bench.pulse), np.random.default_rng(3).normal(0, 1, bench.time.size)
+    found = fit(bench.record(bench.pulse + 0.03 * noise, y))
+    assert found.parameters == pytest.approx(bench.truth, rel=0.04) and not found.warnings
+    assert warned(fit(bench.record(bench.pulse + 0.15 * noise, y)), "u is noisy")
+
+
 def test_corners_and_sensor_steps_are_no_spikes(bench, fit):
     smooth = bench.response(bench.pulse, 1 / (2 * s + 1) ** 10, noise=0)
     coarse = np.round(bench.response(bench.pulse, noise=0), 1)
@@ -60,7 +85,9 @@ def test_each_record_has_its_own_level(bench, fit):
 
 def test_a_record_that_starts_at_the_step(bench, fit):
     late = bench.record().between(30)
-    assert warned(fit(late), "did not start at rest")
+    said = fit(late, initial_input=-3).warnings[0]
+    assert "did not start at rest" in said
+    assert float(said.split("about ")[1].split()[0]) == pytest.approx(0, abs=0.05)
     found = fit(late, initial_input=0)
     assert found.parameters == pytest.approx(bench.truth, rel=0.04) and not found.warnings
 
@@ -70,15 +97,16 @@ def test_warnings(bench, fit):
     both = bench.steps((30, 1), (120, -1), (210, -1), (300, 1))
     cases = [
         ("only 0.9", bench.record(y=bench.response(0.02 * bench.pulse))),
-        ("before the response has levelled off", bench.record().between(end=52)),
-        ("does not fix K", bench.record().between(end=52)),
         ("did not start at rest", bench.record(y=y + 0.4 * np.exp(-t / 25))),
         ("did not start at rest", bench.record().between(45)),
         ("differs up and down", bench.record(y=bench.response(bench.steps((30, 1), (200, -0.7))))),
         ("differs up and down", bench.record(both, bench.response(np.maximum(both, 0.7 * both)))),
         ("changed during the gap", bench.record(time=t + 20 * (t >= 200))),
     ]
-    assert [text for text, record in cases if not warned(fit(record), text)] == []
+    for text, record in cases:
+        assert warned(fit(record), text), text
+    short = fit(bench.record().between(end=52))
+    assert warned(short, "before the response has levelled off") and warned(short, "not fix K")
     assert warned(fit(bench.record(v=2 * bench.pulse), inputs=["u", "v"]), "move together")
 
 
@@ -86,6 +114,7 @@ def test_validation_refits_nothing_but_the_level(bench, fit):
     found, u = fit(bench.record()), bench.steps((20, -1), (90, 2), (250, -1))
     same = found.validate(bench.record(u, bench.response(u, seed=1) + 5))
     assert same.fit_percent > 98 and not found.doubts_from(same)
+    assert not found.doubts_from(found.validate(bench.record(u, bench.response(u, noise=0.3))))
     other = validate(found.model, bench.record(u, bench.response(2 * u, noise=0)))
     assert other.fit_percent == pytest.approx(50, abs=0.5)
     assert "does not carry over" in found.doubts_from(other)[0]
