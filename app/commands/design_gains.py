@@ -252,6 +252,7 @@ def show_optimum(optimum: Optimum) -> None:
     print_table(["", *columns, "limit", ""], rows, "Against the limits")
     if optimum.controller.sample_time:
         say("Ms here is the larger of the sampled loop's and that with half a sample of delay.")
+        say("Overshoot and settling time here take in the output between the samples.")
     if optimum.binding:
         flag = "--" + optimum.binding[0].replace("_", "-")
         say(f"The limit that binds{' most' * (len(optimum.binding) > 1)} is {flag}.")

@@ -7,6 +7,7 @@ import numpy as np
 from ...model import Controller, LimitError, Model
 from ...sim import step_metrics
 from ..stability import check_loop, predict
+from ..stability.prediction import between_samples
 from .limits import Performance
 
 _MAX_HORIZONS = 12
@@ -38,8 +39,10 @@ def measure(
             f"a response of {duration:.3g} s has too many samples of {sample_time:g} s to check; "
             "so fast a sampler is as good as continuous, so design with a sample time of 0"
         ) from cause
-    output, applied = step.signals[controller.output], step.signals[controller.input]
-    metrics = step_metrics(step.time, output, applied, 1.0 if integral else output[-1])
+    time, output, applied = step.time, step[controller.output], step[controller.input]
+    if sample_time:
+        time, output, applied = between_samples(controller, step, plant)
+    metrics = step_metrics(time, output, applied, 1.0 if integral else output[-1])
     load_iae = math.inf
     if integral:
         load = predict(

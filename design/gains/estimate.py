@@ -12,12 +12,15 @@ from scipy import fft
 
 from ...model import DelaySystem, Model, QuasiMatrix
 from ...model.arrays import ComplexArray, FloatArray
+from ...model.basis import Basis
 from ..stability.sampled_plant import SampledPlant
 from .line import scan_line
 from .open_loop import OpenLoop
 
 # The response must settle to 1.9 %, so that a ripple that grazes 2 % does not decide the design.
 BAND = 0.019
+_FEW_SAMPLES = 100  # in the horizon; with fewer, the output is also followed between them
+_PHASES = 4
 _MAX_TURN = 2.0  # radians between frequencies; a faster curve is too near -1 to be counted
 _DAMPING = 3.0  # over one period of the transform
 
@@ -65,6 +68,18 @@ def _sampler(system: DelaySystem, sample_time: float) -> Callable[[ComplexArray]
     return response
 
 
+def _earlier_outputs(system: DelaySystem, sample_time: float, s: ComplexArray) -> ComplexArray:
+    """Return the output at even steps between one sample and the next, a row each."""
+    rows = []
+    for share in np.arange(_PHASES - 1, 0, -1) / _PHASES:
+        late = QuasiMatrix.from_terms([(Basis(delay=share * sample_time), np.eye(1))], (1, 1))
+        C, D = late @ system.C[0, :], late @ system.D[0, 0]
+        rows.append(
+            SampledPlant(DelaySystem(system.A, system.B[:, 0], C, D, system.H), sample_time)(s)
+        )
+    return np.hstack(rows).T
+
+
 class Estimator:
     """One plant, ready to estimate responses to `horizon` seconds, `band` rad/s and `points`."""
 
@@ -89,6 +104,9 @@ class Estimator:
         near_zero = 1e-5 / horizon
         s: ComplexArray = damping + 2j * np.pi * fft.rfftfreq(size, step).astype(complex)
         self._transient = plant(np.append(near_zero, s))
+        self._between = np.empty((0, len(s) + 1), dtype=complex)
+        if horizon < _FEW_SAMPLES * sample_time:
+            self._between = _earlier_outputs(model.system, sample_time, self._transient.s)
         self._unit_step = (self._transient.integrator[1:] + sample_time) / step
         self._undamp = np.exp(damping * self._time)
 
@@ -126,7 +144,11 @@ class Estimator:
         to_input, load_to_output = setpoint * sensitivity, plant.output * sensitivity
         to_output = to_input * plant.output
         final = 1.0 if self._integral else to_output[:, :1].real
-        error = self._step_response(to_output) / final - 1
+        output = self._step_response(to_output)
+        if skipped := len(self._between):
+            phases = [*(self._step_response(to_input * each) for each in self._between), output]
+            output = np.stack(phases, axis=-1).reshape(len(output), -1)[:, skipped:]
+        error = output / final - 1
         peak = np.abs(self._step_response(to_input)).max(axis=1)
         load_iae = np.full(len(parameters), np.inf)
         if self._integral:
@@ -148,10 +170,11 @@ class Estimator:
         count, rows = error.shape[1], np.arange(len(error))
         last = np.minimum(count - 1 - np.argmax(error[:, ::-1] > BAND, axis=1), count - 2)
         outside, inside = error[rows, last], error[rows, last + 1]
-        time = self._time[1] * (last + (outside - BAND) / np.maximum(outside - inside, 1e-300))
+        step = self._time[-1] / (count - 1)
+        time = step * (last + (outside - BAND) / np.maximum(outside - inside, 1e-300))
         left = error[:, -count // 8 :].max(axis=1) / BAND
         late = self._time[-1] * (1 + np.log(np.maximum(left, 1.0)))
-        return np.asarray(np.where(left > 1, late, np.maximum(time, self._time[1])), dtype=float)
+        return np.asarray(np.where(left > 1, late, np.maximum(time, step)), dtype=float)
 
 
 def _frequencies(model: Model, sigma: float, low: float, top: float) -> tuple[FloatArray, int]:

@@ -52,7 +52,7 @@ class Performance(NamedTuple):
         The larger of two readings: the sampled loop's own, and that of the continuous law behind
         half a sample of delay.
     overshoot_percent, peak_input, settling_time
-        After a unit set-point step; settling is to 2 %, in seconds.
+        After a unit set-point step, between the samples too; settling is to 2 %, in seconds.
     load_iae
         After a unit step at the plant's input; infinite without integral action.
     """

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import asdict, astuple, dataclass, replace
 from typing import Any
 
@@ -98,6 +97,9 @@ def search_controller(
     def solve(objective: int, soft: tuple[int, ...], known: FloatArray | None) -> _Solution:
         return _minimise(search, Goal(objective, aim(bounds), soft), known)
 
+    def confirm(solution: _Solution) -> tuple[_Solution, FloatArray]:
+        return _confirm(search, solution, family, plants, sample_time, bounds)
+
     report(0.05)
     choose_load = family.integral and LOAD in defaults
     solution = solve(LOAD if choose_load else SETTLING, defaults, None)
@@ -113,15 +115,21 @@ def search_controller(
     if choose_load or warnings:
         solution = solve(SETTLING, (), solution.best)
     report(0.8)
-    solution, measured = _confirm(search, solution, family, plants, sample_time, bounds)
-    if measured[:, SETTLING].max() > 1.05 * solution.worst[SETTLING] + sample_time:
+    solution, measured = confirm(solution)
+    if raised := relax_defaults(bounds, defaults, measured.max(axis=0)):
+        warnings += raised
+        solution, measured = confirm(solution)
+    worst = measured.max(axis=0)
+    require_met(bounds, worst, len(plants))
+    if not np.isfinite(worst[SETTLING]):
+        raise RefusedError("no controller was found that settles within these limits")
+    if worst[SETTLING] > 1.05 * solution.worst[SETTLING] + sample_time:
         # A ripple too brief for the estimates leaves the settling band.
         search.sharpen()
-        finer = _polish(search, Goal(SETTLING, aim(bounds)), solution.best, solution.cloud)
-        with suppress(RefusedError):
-            finer, figures = _confirm(search, finer, family, plants, sample_time, bounds)
-            if figures[:, SETTLING].max() < measured[:, SETTLING].max():
-                solution, measured = finer, figures
+        goal = Goal(SETTLING, aim(bounds))
+        finer, figures = confirm(_polish(search, goal, solution.best, solution.cloud))
+        if figures[:, SETTLING].max() < worst[SETTLING] and not passed(bounds, figures.max(axis=0)):
+            solution, measured = finer, figures
     binding = _binding(search, solution, bounds)
     report(1.0)
     used = Limits(*bounds.tolist())
@@ -222,9 +230,6 @@ def _confirm(
         search.corrections[:, :SETTLING] += np.maximum(error[:, :SETTLING], 0.0)
         goal = Goal(SETTLING, aim(bounds, attempt))
         solution = _polish(search, goal, solution.best, solution.cloud)
-    require_met(bounds, worst, len(plants))
-    if not np.isfinite(worst[[MS, SETTLING]]).all():
-        raise RefusedError("no controller was found that settles within these limits")
     return solution, measured
 
 

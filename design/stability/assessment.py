@@ -17,7 +17,7 @@ from .closed import closed_loop_characteristic
 from .loop import Loop
 from .margins import sweep_loop
 from .pole_shifts import PoleShift, pole_shifts
-from .prediction import predict
+from .prediction import between_samples, predict
 
 _MOST_SAMPLES = 100_000
 _ONLY_AS_SAMPLED = (
@@ -50,6 +50,8 @@ class Assessment:
         every ``noise_sample_time`` seconds.
     pole_shifts
         The abscissa under "rounded" gains, and under 10 % errors in "gains" and in "delays".
+    hidden_overshoot
+        In percent of the step: how far the output rises, between samples, above its highest sample.
     """
 
     controller: Controller
@@ -63,21 +65,28 @@ class Assessment:
     load_iae: float | None = None
     noise_gain: float | None = None
     noise_sample_time: float | None = None
+    hidden_overshoot: float = 0.0
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """What a user should know before running it."""
         if not self.check.stable:
             return ("the loop is unstable", *self.check.warnings)
+        warnings = list(self.check.warnings)
+        if self.hidden_overshoot > 2:
+            warnings.append(
+                f"between samples the output peaks higher than the samples show, by "
+                f"{self.hidden_overshoot:.0f} % of the step; sample faster"
+            )
         if not self.spectrum.stable:
-            return (*self.check.warnings, _ONLY_AS_SAMPLED)
+            return (*warnings, _ONLY_AS_SAMPLED)
         broken = [
             f"the loop is fragile: it turns unstable with "
             f"{'its gains rounded to ' * (kind == 'rounded')}{shift.case}"
             for kind, shift in self.pole_shifts.items()
             if shift.abscissa >= 0
         ]
-        return (*self.check.warnings, *broken)
+        return (*warnings, *broken)
 
     def as_dict(self) -> dict[str, Any]:
         """The figures as plain values."""
@@ -137,6 +146,7 @@ def assess(controller: Controller, *, shifts: bool = True) -> Assessment:
         _load_iae(load, controller.output),
         noise_gain(controller, noise_sample_time),
         noise_sample_time,
+        _hidden_overshoot(controller, setpoint),
     )
 
 
@@ -178,6 +188,13 @@ def _with_tail(early: Metrics, controller: Controller, whole: TimeSeries, start:
         iae=early.iae + float(tail),
         peak_input=max(early.peak_input, slow.peak_input),
     )
+
+
+def _hidden_overshoot(controller: Controller, response: TimeSeries) -> float:
+    if not controller.sample_time:
+        return 0.0
+    highest = between_samples(controller, response)[1].max()
+    return 100 * max(float(highest - response[controller.output].max()), 0.0)
 
 
 def _load_iae(response: TimeSeries, output: str) -> float:

@@ -16,6 +16,8 @@ from .closed import closed_loop
 
 # A continuous law with limits is sampled this many times for each point returned.
 _OVERSAMPLING = 10
+_POINTS_BETWEEN = 20
+_MOST_FILLED = 200  # samples
 
 
 def predict(
@@ -68,6 +70,25 @@ def predict(
     if controller.output in units:
         units[SETPOINT] = units[controller.output]
     return replace(series, units=units)
+
+
+def between_samples(
+    controller: Controller, response: TimeSeries, plant: SystemLike | None = None
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The time, output and input of a sampled set-point response, filled in between its samples.
+
+    A slow sampler can miss an overshoot, or a whole oscillation. Only the first 200 are filled in.
+    """
+    time, output, input = response.time, response[controller.output], response[controller.input]
+    count = min(len(time) - 1, _MOST_FILLED)
+    fine = np.arange(count * _POINTS_BETWEEN) * (time[1] / _POINTS_BETWEEN)
+    held = np.repeat(input[:count], _POINTS_BETWEEN)
+    filled = forced_response(connect(controller, plant), fine, held).outputs[:, 0]
+    return (
+        np.append(fine, time[count:]),
+        np.append(filled, output[count:]),
+        np.append(held, input[count:]),
+    )
 
 
 def _continuous(

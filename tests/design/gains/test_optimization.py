@@ -9,6 +9,7 @@ from heatlab.design.stability import check_loop, predict
 from heatlab.model import InputError, Model, RefusedError, Uncertainty, exp, load_model, s
 from heatlab.plant import Twin, TwinSettings, serve_twin
 from heatlab.runtime import compare_run, run_controller
+from heatlab.sim import forced_response
 
 HEATING = load_model("heating-plant")
 LAG = Model(
@@ -88,6 +89,16 @@ def test_the_limit_that_is_named_is_the_one_to_ease():
 
 def test_a_sampler_far_slower_than_the_plant_still_gets_a_design():
     assert optimize_gains(LAG, sample_time=1e5).worst.settling_time <= 3e5
+
+
+def test_the_overshoot_limit_holds_between_the_samples_of_a_slow_sampler():
+    # The plant rings with a period of 31 s, which samples 30 s apart hardly see.
+    plant = exp(-2 * s) / (25 * s * s + s + 1)
+    optimum = optimize_gains(plant, sample_time=30)
+    held = np.repeat(predict(optimum.controller, 1500)["u"], 30)
+    overshoot = 100 * (forced_response(plant, np.arange(len(held)), held).outputs.max() - 1)
+    assert overshoot == pytest.approx(optimum.performance.overshoot_percent, abs=0.2)
+    assert overshoot < optimum.limits.max_overshoot < 10
 
 
 def test_a_sampler_too_fast_to_simulate_is_told_to_go_continuous():

@@ -8,7 +8,7 @@ from heatlab.design.laws import make_law
 from heatlab.design.spectrum import spectral_abscissa
 from heatlab.design.stability import assess, closed_loop_characteristic, loop_response
 from heatlab.design.tuning import design_imc
-from heatlab.model import PID, LimitError, as_model, exp, s
+from heatlab.model import PID, LimitError, StateFeedback, as_model, exp, s
 from heatlab.sim import sampled_response
 
 
@@ -62,6 +62,15 @@ def test_a_loop_that_only_sampling_keeps_stable_is_warned_of():
     found = assess(PID(model, 0.1, 0.01, 3.0, 0.01, sample_time=10.0), shifts=False)
     assert found.check.stable and found.spectrum.abscissa > 0
     assert "the continuous law is not" in found.warnings[-1]
+
+
+def test_an_overshoot_between_samples_is_warned_of():
+    # The input steps to 1 and stays; the output rings with a period of one sample.
+    model = as_model(1 / ((s + 0.1) ** 2 + math.pi**2) * (0.01 + math.pi**2))
+    found = assess(StateFeedback(model, (0.0, 0.0), False, 1.0, sample_time=2.0), shifts=False)
+    assert found.metrics.overshoot_percent < 0.01
+    assert found.hidden_overshoot == pytest.approx(100 * math.exp(-0.1), abs=0.1)
+    assert "between samples" in found.warnings[0]
 
 
 def test_an_input_that_rises_after_the_output_has_settled_counts_in_the_peak():
