@@ -20,6 +20,7 @@ import numpy as np
 from heatlab.model import PID, ExperimentStatus, StateFeedback, load_model
 from heatlab.plant import Fault, Twin, TwinSettings
 from heatlab.runtime import (
+    ExperimentError,
     Move,
     Profile,
     TripError,
@@ -257,6 +258,8 @@ def healthy_run(seed, folder, duration=3600):
             run_experiment(rig, test, path.with_suffix(".test"), plant=plant, clock=clock)
     except TripError as error:
         return Result("none", error.trip.cause, problem=error.ending.message)
+    except ExperimentError:  # The load upset a test, which said so; no rule tripped.
+        return Result("none", "test gave up")
     return Result("none", "finished")
 
 

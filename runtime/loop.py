@@ -165,11 +165,7 @@ class Loop:
         self._undisturbed = not (doubt or self._link_problem)
         if self._link_problem:
             alarms["link"] = f"Holding the output: {self._link_problem}."
-        if self._drive.out_of_reach:
-            alarms["limit"] = (
-                f"The set-point is out of reach with {self._input} at its limit. "
-                "If it should not be, look for a stuck valve."
-            )
+        alarms.update(self._drive.warnings)
         enforce(self._link.check(time, self._link_problem))
 
     def _read(self) -> Reading:
@@ -196,7 +192,7 @@ class Loop:
         applied = self._plant.write(self._unwritten)
         self._unwritten = None
         pilot.track(applied)
-        self._drive.watch(time, self._values[pilot.output], pilot.setpoint, applied)
+        self._drive.watch(time, self._values, pilot.setpoint, applied)
 
     def _publish(self, alarms: dict[str, str], lateness: float, missed: int) -> None:
         pilot = self._pilot

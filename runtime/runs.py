@@ -18,7 +18,7 @@ from ..model.files import PathLike
 from ..model.response import MeasuredResponse
 from ..model.run_file import check_new_run
 from ..plant.connect import open_plant
-from ..plant.interface import Plant
+from ..plant.interface import LinkError, Plant
 from ..plant.rig import Rig
 from .clock import Clock, RealClock
 from .commands import Commands
@@ -29,6 +29,8 @@ from .preflight import check_setpoint, preflight
 from .profile import Profile, as_profile
 from .safety import Cause
 from .status import Ending, ExperimentError, Interrupted, RunError, Sample, TripError
+
+_FIRST_READS = 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -164,7 +166,7 @@ def run_job(
         raise InputError("the plant was opened from another rig than the one given")
     clock = clock or RealClock(rig.speed)
     with open_plant(rig) if plant is None else nullcontext(plant) as opened:
-        held = opened.read_input()
+        held = _first_input(opened)
         settings = {**job.header.settings, "initial_input": held, "speed": clock.speed}
         journal = Journal(rig, path, replace(job.header, settings=settings), on_event)
         pilot = Pilot(rig, journal, held)
@@ -185,6 +187,14 @@ def run_job(
             commands=commands,
             on_sample=on_sample,
         ).run()
+
+
+def _first_input(plant: Plant) -> float:
+    """Ask again if need be: one lost reply is ridden through in a run, so also before it."""
+    for _ in range(_FIRST_READS - 1):
+        with suppress(LinkError):
+            return plant.read_input()
+    return plant.read_input()
 
 
 def _record(ending: Ending, path: PathLike) -> Run:

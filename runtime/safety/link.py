@@ -26,8 +26,9 @@ class LinkRule:
 
     def trip(self, problem: str) -> Trip:
         """The trip for the time lost so far."""
+        longer = f", raised to {self._allowed:g} at this speed" * (self._allowed > self._timeout)
         return Trip(
             Cause.LINK,
             f"communication has been lost for {self._lost:.3g} s: {problem}",
-            f"safety.link_timeout = {self._timeout:g}",
+            f"safety.link_timeout = {self._timeout:g}{longer}",
         )

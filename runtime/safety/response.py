@@ -5,6 +5,8 @@ import math
 from ...plant.rig import Rig
 from .trip import Cause, Trip, quantity
 
+_CHANGES_NEAR = 2
+
 
 def response_time(rig: Rig) -> float:
     """Seconds in which the temperature must answer. A rig that is sampled slowly is slow."""
@@ -58,6 +60,10 @@ class ResponseRule:
         self._error = error
         if self._level is None:
             self._level = level
+            # Just after a stop the valve is closed, but the rig is still as warm as it was.
+            if abs(level - self._output.operating_point) < _CHANGES_NEAR * self._change:
+                low, high = sorted((self._previous, self._input.operating_point))
+                self._explained = self._applied = (low, high)
         if abs(level - self._level) >= self._change:
             self._level, self._moved_at, self._explained = level, time, self._applied
             self._side = 0

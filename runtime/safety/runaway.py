@@ -6,18 +6,18 @@ from ...plant.rig import Rig
 from .response import response_time
 from .trip import Cause, Trip, quantity
 
-_CHANGES_LOST = 4
-
 
 class RunawayRule:
     """Objects to ground lost at full drive and not regained: the mark of a fallen-off sensor.
 
     A set-point that is merely out of reach loses no ground, and only sets `out_of_reach`.
+    The ground that counts is ``changes_lost`` times ``safety.response_change``.
     """
 
-    def __init__(self, rig: Rig, output: str) -> None:
-        self._input, self._output = rig.input, rig.sensors[output]
+    def __init__(self, rig: Rig, output: str, input: str, changes_lost: int = 4) -> None:
+        self._input, self._output = input, rig.sensors[output]
         self._change = rig.safety.response_change
+        self._most_lost = changes_lost * self._change
         self._patience = response_time(rig)
         self._direction = 0.0
         self._restart(0.0)
@@ -42,7 +42,7 @@ class RunawayRule:
             return None
         self._limited_since = min(self._limited_since, time)
         lost = self._best - direction * value
-        if lost < _CHANGES_LOST * self._change:
+        if lost < self._most_lost:
             self.out_of_reach = time - self._limited_since >= self._patience
             return None
         self._losing_since = min(self._losing_since, time)
@@ -50,7 +50,7 @@ class RunawayRule:
             return None
         return Trip(
             Cause.NO_RESPONSE,
-            f"{self._output.name} does not respond: with {self._input} at its limit for "
+            f"{self._output.name} does not respond: with {self._input} driven hard for "
             f"{time - self._limited_since:.0f} s, it has moved {quantity(lost, self._output.unit)} "
             "away from the set-point; look for a sensor that has fallen off, a stuck valve, "
             "or no heat",

@@ -68,7 +68,7 @@ def test_a_change_across_a_gap_is_possible_but_a_jump_stays_impossible(rig):
 def drive(rig, inputs, outputs, setpoint=np.nan):
     guard = DriveGuard(rig, "theta_c", 55.0)
     for time, applied, value in zip(TIME, inputs, outputs, strict=True):
-        guard.watch(time, value, setpoint, Applied(float(applied)))
+        guard.watch(time, dict.fromkeys(rig.sensors, value), setpoint, Applied(float(applied)))
 
 
 def test_the_default_waits_out_a_dead_time_of_eight_minutes_but_not_for_ever(rig):

@@ -1,12 +1,13 @@
 """Each trip through the whole loop: its cause, its time, its setting and the safe state."""
 
 from dataclasses import replace
+from unittest.mock import Mock
 
 import pytest
 
 from heatlab.plant import Fault, LinkError, Reading
 from heatlab.runtime import TripError
-from heatlab.runtime.experiments import StepTest
+from heatlab.runtime.experiments import MultisineTest, RelayTest, StepTest
 
 
 @pytest.mark.parametrize(
@@ -68,6 +69,53 @@ def test_an_experiment_that_gets_no_response_trips(bench):
 def test_a_sensor_that_falls_off_during_a_saturation_trips(bench, controller):
     error = bench(Fault("detached", 700)).trip(controller, 70.0, 2000)
     assert "away from the set-point" in str(error)
+
+
+@pytest.mark.parametrize("valve_mode", ["device", "heatlab"])
+def test_the_inner_loops_sensor_falls_off(bench, controller, valve_mode):
+    def rig():
+        return bench(Fault("detached", 30, "theta_h"), valve_mode=valve_mode)
+
+    errors = [rig().trip(controller, duration=600)]
+    for test in StepTest("theta_c", 10.0), RelayTest("theta_c", 10.0):
+        with pytest.raises(TripError) as raised:
+            rig().experiment(test)
+        errors.append(raised.value)
+    for error in errors:
+        assert error.trip.message.startswith("theta_h ") and "fallen off" in error.trip.message
+        assert error.trip.cause == "no-response" and error.ending.safe
+        assert error.run.series.time[-1] < 30 + 2 * 192
+
+
+def test_another_sensor_that_falls_off_is_warned_of(bench, controller):
+    run = bench(Fault("detached", 10, "theta_a")).control(controller, duration=300)
+    assert sum("theta_a alone has cooled" in each.message for each in run.events) == 1
+
+
+def test_a_rig_that_is_turned_down_cools_with_no_warning(bench, controller):
+    rig = bench()
+    rig.control(controller, 31.0, 500)
+    assert rig.samples[-1].values["theta_h"] < 40 and not any(s.alarms for s in rig.samples)
+
+
+def test_a_test_that_starts_just_after_a_stop_finds_the_rig_still_warm(bench):
+    rig = bench()
+    rig.plant.make_safe()
+    run = rig.experiment(MultisineTest(2.0, 1.0, period=64, lines=8))
+    assert run.settings["initial_input"] < 36 and run.series.time[-1] > 200
+
+
+def test_a_command_that_swings_past_a_stuck_valve_does_not_hide_it(bench):
+    with pytest.raises(TripError, match="valve is stuck"):
+        bench(Fault("stuck-valve")).experiment(MultisineTest(10.0, 1.0, period=64, lines=8))
+    slow = bench(rate_limit=0.02).experiment(MultisineTest(10.0, 1.0, period=64, lines=8))
+    assert slow.outcome == "finished"
+
+
+def test_one_lost_reply_before_the_first_sample_is_asked_again(bench, controller, monkeypatch):
+    rig = bench()
+    monkeypatch.setattr(rig.plant, "read_input", Mock(side_effect=[LinkError("silent"), 55.0]))
+    assert rig.control(controller, duration=5).outcome == "finished"
 
 
 def test_a_lost_link_trips_and_the_watchdog_closes_the_valve(bench, controller):
