@@ -14,7 +14,7 @@ from ..model.run_file import check_new_run
 from ..plant import Rig
 from ..runtime import Comparison, Interrupted, RunError, Sample, run_experiment
 from .options import check_outputs
-from .terminal import complain, err, number, print_json, print_table, progress_bar, say, warn
+from .terminal import complain, err, print_json, print_table, progress_bar, say, warn
 
 _REFRESH = 0.2
 _WARNED_OF = ("warning", "link")
@@ -153,7 +153,7 @@ def say_ending(run: Run, as_json: bool) -> None:
     if not as_json:
         say(
             f"Wrote {run.path}: {taken} samples over {run.series.time[-1]:.6g} s, "
-            f"99 % of them within {number(1e3 * timing['lateness_p99'], 2)} ms of their deadline."
+            f"99 % of them within {1e3 * timing['lateness_p99']:.1f} ms of their deadline."
         )
 
 

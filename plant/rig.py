@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Literal
 
 from ..model import RefusedError
@@ -241,6 +242,16 @@ class Rig:
                 f"{self.source} has no actuator.readback or actuator.position, "
                 "so the safe state can never be confirmed"
             )
+        if self.actuator.safe > self.actuator.high:
+            found.append(
+                f"actuator.safe = {self.actuator.safe:g} is above actuator.limits; "
+                "make sure that this takes the heat away"
+            )
+        found += [
+            f"sensors.{first.name} and sensors.{second.name} read the same channel, {first.point}"
+            for first, second in combinations(self.sensors.values(), 2)
+            if first.point == second.point
+        ]
         found += [
             f"{name}.timeout = {link.timeout:g} s is over half the sample time, "
             "so one lost reply can make a sample late"

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..options import ControllerArgument, JsonOption, RigArgument, example
-from .run import MeasuredOption, NoteOption, open_measured
+from .run import MeasuredOption, NoteOption, open_controller, open_measured
 
 if TYPE_CHECKING:
     from ...model import Controller
@@ -51,7 +51,7 @@ def deploy(
 ) -> None:
     """Check gains, write them to the device's own controller, and read them back."""
     from ... import runtime
-    from ...model import load_controller, load_run
+    from ...model import load_run
     from ...model.run_file import check_new_run
     from ...plant import load_rig, open_plant
     from ..terminal import print_json, say
@@ -61,7 +61,7 @@ def deploy(
     if undo:
         controller = runtime.replaced_controller(load_run(controller_file))
     else:
-        controller = load_controller(controller_file)
+        controller = open_controller(controller_file, rig)
     record, response = output or _unused_name(), open_measured(measured)
     check_new_run(record)
     with open_plant(rig) as plant:

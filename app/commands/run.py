@@ -17,8 +17,9 @@ from ..options import (
 )
 
 if TYPE_CHECKING:
-    from ...model import Run
+    from ...model import Controller, Run
     from ...model.response import MeasuredResponse
+    from ...plant import Rig
     from ...runtime import Comparison, Profile
 
 MeasuredOption = Annotated[
@@ -63,12 +64,12 @@ def run(
     as_json: JsonOption = False,
 ) -> None:
     """Check a controller, run it on the rig, and compare the result with the prediction."""
-    from ...model import load_controller
     from ...plant import load_rig
     from ...runtime import run_controller
     from ..live import watching
 
-    rig, controller = load_rig(rig_file), load_controller(controller_file)
+    rig = load_rig(rig_file)
+    controller = open_controller(controller_file, rig)
     unit = rig.units.get(controller.output, rig.units[rig.output])
     profile = _profile(setpoint, unit, decimal, sheet)
     response = open_measured(measured)
@@ -85,6 +86,18 @@ def run(
             note=note,
         )
     _show(record, plot, as_json)
+
+
+def open_controller(path: Path, rig: Rig) -> Controller:
+    """The controller in a file, which the message names if its signals are not the rig's."""
+    from ...model import load_controller
+    from ...model.files import located
+    from ...runtime.binding import bind
+
+    controller = load_controller(path)
+    with located(path):
+        bind(rig, controller)
+    return controller
 
 
 def open_measured(path: Path | None) -> MeasuredResponse | None:

@@ -46,9 +46,10 @@ def started(*words, **options):
             process.kill()
 
 
-def wait_for(condition):
-    deadline = time.monotonic() + 30
+def wait_for(condition, process=None):
+    deadline = time.monotonic() + 120  # On a crowded computer the imports alone take half a minute.
     while not condition():
+        assert process is None or process.poll() is None, f"it ended with {process.returncode}"
         assert time.monotonic() < deadline
         time.sleep(0.02)
 
@@ -61,8 +62,8 @@ def has_samples():
 def step_in_two_processes(speed):
     rig, path = f"{speed}.toml", f"{speed}.run"
     twin = ["twin", "--tcp", "127.0.0.1:0", f"--speed={speed}", "--write-rig", rig]
-    with started(*twin, stdout=subprocess.DEVNULL):
-        wait_for(Path(rig).exists)
+    with started(*twin, stdout=subprocess.DEVNULL) as server:
+        wait_for(Path(rig).exists, server)
         run = ["run", rig, "gains.toml", "--setpoint=44.3", "--duration=250", "-o", path, "--json"]
         printed = subprocess.run([*HEATLAB, *run], capture_output=True, check=True).stdout
     return json.loads(printed), load_run(path).series
@@ -120,6 +121,12 @@ def test_a_mistake_is_caught_before_the_rig_is_opened(cli, words, status, messag
     assert not Path("a.run").exists()
 
 
+def test_a_controller_for_another_rig_is_named(cli):
+    Path("rig.toml").write_text(Twin().rig().text.replace("theta_d", "theta_x"))
+    result = cli(*RUN, "--setpoint", 44, "--duration", 10)
+    assert (result.status, "gains.toml: the controller reads theta_d" in result.err) == (2, True)
+
+
 def test_a_rig_in_use_is_refused(cli):
     with served() as (_, rig), open_plant(rig):
         assert cli(*RUN, "--setpoint", 43, "--duration", 10).status == 3
@@ -128,7 +135,7 @@ def test_a_rig_in_use_is_refused(cli):
 def test_after_a_kill_the_watchdog_closes_the_valve_and_the_record_opens():
     speed = 10
     with served(speed=speed) as (twin, _), started(*RUN, "--setpoint=44", "--duration=1e4") as run:
-        wait_for(has_samples)
+        wait_for(has_samples, run)
         seen, seen_at = load_run("a.run").series.time[-1], time.monotonic()
         time.sleep(1.3)
         run.kill()
@@ -161,7 +168,7 @@ def test_a_closed_terminal_ends_in_the_safe_state():
     with served() as (twin, _), subprocess.Popen(words, stdin=terminal) as run:
         try:
             os.close(terminal)
-            wait_for(has_samples)
+            wait_for(has_samples, run)
             os.close(window)
             run.wait(60)
         finally:

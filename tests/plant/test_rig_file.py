@@ -37,6 +37,18 @@ def test_other_temperature_units_become_celsius(template):
     assert set(rig.units.values()) == {"degC", "V"}
 
 
+@pytest.mark.parametrize(
+    ("change", "warning"),
+    [
+        (('"input"\naddress = 3', '"input"\naddress = 2'), "theta_c read the same channel"),
+        (("safe = 0.0", "safe = 11.0"), "actuator.safe = 11 is above"),
+    ],
+)
+def test_a_likely_slip_is_warned_of(template, change, warning):
+    (found,) = parse_rig(template(TCP, change)).warnings
+    assert warning in found
+
+
 def test_one_based_addresses(template):
     text = template(RTU, ('"40001"', '"1-based"'), ("address = 40001", "address = 1"))
     for number in (1, 2, 4):
