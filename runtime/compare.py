@@ -105,7 +105,11 @@ def _prediction(
     )
     y, u = response[controller.output], response[controller.input]
     at_samples = [np.interp(time, response.time, each, right=np.nan) for each in (y, u)]
-    return np.array(at_samples), step_metrics(response.time, y, u, response[SETPOINT])
+    # A last sample that is a little late must not add a whole one to the predicted metrics.
+    end = max(round(time[-1] / period), 1) * period
+    kept = response.time <= end + 1e-6 * period
+    signals = (response.time, y, u, response[SETPOINT])
+    return np.array(at_samples), step_metrics(*(each[kept] for each in signals))
 
 
 def _starting_level(output: FloatArray, noise: float) -> float:

@@ -17,6 +17,12 @@ def test_noise_does_not_hide_the_metrics(bench, controller, seed):
     assert 0.045 < comparison.rms_difference < 0.06
 
 
+def test_a_late_last_sample_does_not_lengthen_the_prediction(bench, controller):
+    rig = bench(noise=0.0)
+    run = rig.control(controller, 44.3, 5, script={4: lambda: rig.clock.sleep_until(5.01)})
+    assert compare_run(run).predicted_metrics.iae == pytest.approx(2 * 5)
+
+
 def test_a_noise_free_run_is_not_smoothed(bench, controller):
     comparison = compare_run(bench(noise=0.0).control(controller, 40.3, 400))
     assert comparison.smoothing == 0
