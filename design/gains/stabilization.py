@@ -99,16 +99,17 @@ def _best_of_several(
         others = push_left(loop, lines[0].gains, sigma, floor, tolerance=_TOLERANCE, eager=True)
         candidates += [line.gains for line in others][-1:]
     report(0.8)
-    for start in _multiple_pole_gains(loop, lines[-1].sigma, floor):
-        candidates += [start, _pushed(loop, start, floor)]
-    candidates.sort(key=lambda gains: float(np.linalg.norm(gains)))
-    abscissas = np.maximum([_abscissa(loop, gains) for gains in candidates], floor)
-    as_good = abscissas <= abscissas.min() + _TOLERANCE * span
-    return candidates[int(np.argmax(as_good))]
+    placed = _multiple_pole_gains(loop, lines[-1].sigma, floor)
+    candidates += [_pushed(loop, start, abscissa, floor) for abscissa, start in placed]
+    rated = [*placed, *((_abscissa(loop, gains), gains) for gains in candidates)]
+    as_good = max(min(abscissa for abscissa, _ in rated), floor) + _TOLERANCE * span
+    return min((gains for abscissa, gains in rated if abscissa <= as_good), key=lambda K: K @ K)
 
 
-def _multiple_pole_gains(loop: OpenLoop, sigma: float, floor: float) -> list[FloatArray]:
-    """Place a real pole as many times as there are gains, near `sigma`; return the best few."""
+def _multiple_pole_gains(
+    loop: OpenLoop, sigma: float, floor: float
+) -> list[tuple[float, FloatArray]]:
+    """Place a real pole near `sigma` once for each gain; return the best abscissas and gains."""
     count = len(loop.used)
     span = max(abs(sigma), 0.2 * loop.rate)
     points = np.linspace(max(sigma - 1.5 * span, floor), sigma + 0.3 * span, 19)
@@ -133,12 +134,11 @@ def _multiple_pole_gains(loop: OpenLoop, sigma: float, floor: float) -> list[Flo
     found = [gains for gains in placed if gains is not None]
     # Counting on a line is cheap, and spares the engine the wild gains of poles placed too far out.
     near = [gains for gains in found if scan_line(loop, gains, sigma + span / 2).poles_right == 0]
-    return sorted(near, key=lambda gains: _abscissa(loop, gains))[:3]
+    return sorted(((_abscissa(loop, gains), gains) for gains in near), key=lambda pair: pair[0])[:3]
 
 
-def _pushed(loop: OpenLoop, gains: FloatArray, floor: float) -> FloatArray:
-    """Return the gains at the local minimum next to `gains`."""
-    abscissa = _abscissa(loop, gains)
+def _pushed(loop: OpenLoop, gains: FloatArray, abscissa: float, floor: float) -> FloatArray:
+    """Return the gains at the local minimum next to `gains`, whose abscissa is given."""
     if np.isfinite(abscissa):
         sigma = abscissa + 0.04 * max(abs(abscissa), 0.2 * loop.rate)
         for line in push_left(loop, gains, sigma, floor, tolerance=_TOLERANCE):
