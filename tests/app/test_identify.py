@@ -41,6 +41,7 @@ def test_model_file_from_a_table_with_a_renamed_state(cli):
         "rig.csv",
     )
     words = ("--structure", "heating-plant", "--signal", "theta_d=pipe", "--fix", "q", "--json")
+    words += ("--no-drift",)
     found = cli("identify", "rig.csv", *words).json
     assert list(found["fit_by_signal"]) == ["theta_h", "theta_a", "theta_d", "theta_c"]
     assert found["parameters"] == pytest.approx(load_model("heating-plant").parameters, rel=0.03)

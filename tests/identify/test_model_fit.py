@@ -68,6 +68,7 @@ def test_error_bars_show_what_a_step_leaves_open(drawn):
     firm = max(relative[name] for name in ("K_u", "K_d", "K_c", "tau_u"))
     assert min(relative[name] for name in ("T_a", "T_c", "eta_c", "tau_c")) > 4 * firm
     assert relative["q"] > 1 and "q" not in fit.model.uncertainty.names
+    assert (fit.undetermined, fit.fixed) == (("T_a", "K_a", "q"), ())
     assert any("T_a, K_a, q separately" in warning for warning in fit.warnings)
 
 
