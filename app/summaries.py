@@ -99,11 +99,14 @@ def design_figures(assessment: Assessment) -> dict[str, object]:
 
 
 def parameter_summary(fit: Fit) -> Summary:
-    errors = fit.standard_errors
-    rows = [
-        (name, value, f"± {number(1.96 * errors[name], 2)}" if errors[name] else "held")
-        for name, value in fit.parameters.items()
-    ]
+    def interval(name: str) -> str:
+        if name in fit.fixed:
+            return "held"
+        if name in fit.undetermined:
+            return "undetermined"
+        return f"± {number(1.96 * fit.standard_errors[name], 2)}"
+
+    rows = [(name, value, interval(name)) for name, value in fit.parameters.items()]
     return summary("Parameters", ("", "value", "95 % interval"), rows)
 
 
