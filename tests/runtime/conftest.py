@@ -1,9 +1,11 @@
+import sys
 from dataclasses import replace
 from itertools import count
 from queue import SimpleQueue
 
 import pytest
 
+from heatlab.design.stability import check_loop
 from heatlab.model import StateFeedback, load_model
 from heatlab.plant import Twin, TwinSettings
 from heatlab.runtime import TripError, VirtualClock, run_controller, run_experiment
@@ -20,6 +22,26 @@ def thesis_gains(expected):
 @pytest.fixture(scope="session")
 def controller(thesis_gains):
     return thesis_gains[1]
+
+
+@pytest.fixture(scope="session")
+def verdicts():
+    return {}
+
+
+@pytest.fixture(autouse=True)
+def check_each_loop_once(verdicts, monkeypatch):
+    """Most tests run one of a few controllers, and its check takes longer than their runs."""
+
+    def remembered(controller, *, sample_time):
+        if not isinstance(controller, StateFeedback):
+            return check_loop(controller, sample_time=sample_time)
+        key = repr({**vars(controller), "model": id(controller.model)}), sample_time
+        if key not in verdicts:  # Keeping the controller keeps its model's id from reuse.
+            verdicts[key] = controller, check_loop(controller, sample_time=sample_time)
+        return verdicts[key][1]
+
+    monkeypatch.setattr(sys.modules["heatlab.runtime.preflight"], "check_loop", remembered)
 
 
 class Bench:

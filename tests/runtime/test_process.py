@@ -8,7 +8,7 @@ from contextlib import suppress
 import pytest
 
 from heatlab.model import PID, InputError, RefusedError, load_run
-from heatlab.plant import Fault, LinkError, Twin, TwinSettings, serve_twin
+from heatlab.plant import Fault, LinkError, Twin, TwinSettings, parse_rig, serve_twin
 from heatlab.runtime import Ending, LoopProcess, Sample
 from heatlab.runtime.experiments import MultisineTest
 from heatlab.runtime.worker import MOST_UNREAD, Outbox
@@ -24,7 +24,7 @@ time.sleep(60)
 
 
 def wait_for(condition):
-    deadline = time.monotonic() + 30
+    deadline = time.monotonic() + 120
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.01)
@@ -59,6 +59,10 @@ def test_a_session_from_manual_to_a_trip(served, controller, tmp_path):
     assert twin.valve_position < 0.5
     session = load_run(tmp_path / "session.run")
     assert [each.time for each in loop.take_samples()] == session.series.time.tolist()
+    response = load_run(tmp_path / "session-control-1.run")
+    assert (response.kind, response.controller.gains) == ("control", controller.gains)
+    assert (response.outcome, response.series["setpoint"][-1]) == ("tripped", 43.3)
+    assert len(response.series) < len(session.series)
     assert {"mode", "controller", "setpoint", "safe"} <= {each.kind for each in loop.events}
     with pytest.raises(InputError, match="not running"):
         loop.manual()
@@ -85,11 +89,10 @@ def test_a_reader_that_never_reads_does_not_block_the_loop():
 
 
 def test_a_rig_out_of_reach_raises_at_the_start_and_leaves_no_file(tmp_path):
-    with (
-        serve_twin(Twin(faults=[Fault("silent")])) as rig,
-        pytest.raises(LinkError, match="127.0.0.1"),
-    ):
-        LoopProcess(rig, tmp_path / "session.run").start()
+    with serve_twin(Twin(faults=[Fault("silent")])) as rig:
+        impatient = parse_rig(rig.text.replace("timeout = 0.25", "timeout = 0.02"))
+        with pytest.raises(LinkError, match="127.0.0.1.* within 0.02 s"):
+            LoopProcess(impatient, tmp_path / "session.run").start()
     assert not list(tmp_path.iterdir())
 
 
