@@ -16,18 +16,17 @@ from ..sim import (
     DivergenceError,
     Metrics,
     Trial,
-    forced_response,
     monte_carlo,
     sampled_response,
     step_metrics,
     step_response,
 )
 from ..sim.channels import driven_system, input_index
-from ..sim.responses import default_step, require_bounded, sample_times
-from ..sim.sampled import LOAD, checked_limits, true_name
+from ..sim.responses import default_step
+from ..sim.sampled import checked_limits, true_name
 from .laws import make_law
 from .laws.wiring import connect
-from .stability import closed_loop
+from .stability.prediction import continuous_response
 
 _TOLERANCE = 1e-7
 _AGREEMENT = 0.01
@@ -286,14 +285,8 @@ def _sampled_loop(
 def _continuous_loop(
     plant: Model, controller: Controller, scenario: Scenario, step: float
 ) -> TimeSeries:
-    time = sample_times(scenario.duration, step)
-    inputs = np.array([(scenario.setpoint, scenario.load_at(now)) for now in time.tolist()])
-    response = forced_response(closed_loop(controller, plant), time, inputs)
-    require_bounded(time, np.hstack([response.states, response.outputs]))
-    signals = {SETPOINT: inputs[:, 0], controller.input: response.outputs[:, 1]}
-    signals |= zip(connect(controller, plant).states, response.states.T, strict=False)
-    signals[controller.output] = response.outputs[:, 0]
-    return TimeSeries(time, signals | ({LOAD: inputs[:, 1]} if scenario.load else {}))
+    duration, setpoint = scenario.duration, scenario.setpoint
+    return continuous_response(controller, plant, duration, step, setpoint, scenario.load_at)
 
 
 def _open_loop(system: DelaySystem, scenario: Scenario) -> Outcome:

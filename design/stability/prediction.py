@@ -60,7 +60,9 @@ def predict(
         sample_time = controller.sample_time or 0.0
     require_nonnegative("sample_time", sample_time)
     if not sample_time and limits is None:
-        series = _continuous(controller, plant, duration, setpoint, load)
+        series = continuous_response(
+            controller, plant, duration, default_step(duration), setpoint, load
+        )
     else:
         step = sample_time or default_step(duration) / _OVERSAMPLING
         law = make_law(controller, step, limits=limits)
@@ -91,14 +93,16 @@ def between_samples(
     )
 
 
-def _continuous(
+def continuous_response(
     controller: Controller,
     plant: SystemLike | None,
     duration: float,
+    step: float,
     setpoint: Signal,
     load: Signal,
 ) -> TimeSeries:
-    time = sample_times(duration, default_step(duration))
+    """The loop under the continuous law, read every ``step`` seconds."""
+    time = sample_times(duration, step)
     setpoints, loads = _sampled("setpoint", setpoint, time), _sampled("load", load, time)
     response = forced_response(
         closed_loop(controller, plant), time, np.column_stack([setpoints, loads])
