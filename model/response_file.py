@@ -23,14 +23,18 @@ _PARTS = {
 _PART_OF = {word: part for part, words in _PARTS.items() for word in words}
 _WORD = f"({'|'.join(_PART_OF)})(?:[ _]part)?"
 _PART_LAST = re.compile(rf"(?:(.*?)[\s_.:-]+|(H[\d_]+))?{_WORD}", re.IGNORECASE)
-_PART_FIRST = re.compile(rf"{_WORD}(?:[\s_.:(-]+|(?=H\d))(.*?)\)?", re.IGNORECASE)
-_NAMED_UNIT = re.compile(r"(.*?)[\s_]+([km]?Hz|rad[_/]?s|rad_per_s|rad|deg|dB)", re.IGNORECASE)
+_PART_FIRST = re.compile(rf"{_WORD}(?:[\s_.:(-]+|(?=H(?:\d|$)))(.*?)\)?", re.IGNORECASE)
+_NAMED_UNIT = re.compile(
+    r"(.*?)[\s_]*(?:in[\s_])?([km]?Hz|rad[_/]?s(?:ec)?|rad_per_s|rad(?:ians?)?|deg(?:rees?)?|dB)",
+    re.IGNORECASE,
+)
 _FREQUENCY = re.compile(r"f|freq|frequency|(angular[ _]freq(uency)?|omega|w|ω)", re.IGNORECASE)
 _INDICES = re.compile(r"H?_?\(?(?:(\d)(\d)|(\d+)[_,](\d+))\)?", re.IGNORECASE)
 _DERIVATIVE_UNIT = re.compile(r".*(/\(?s|\bg/|s\^?-).*", re.IGNORECASE)
 _TO_RAD_PER_S = {"hz": 2 * np.pi, "khz": 2e3 * np.pi, "mhz": 2e-3 * np.pi, "rad/s": 1.0}
 _TO_RADIANS = {"deg": np.pi / 180, "rad": 1.0}
 _SPELLINGS = {"rad_s": "rad/s", "rads": "rad/s", "rad_per_s": "rad/s", "rad/sec": "rad/s"}
+_SPELLINGS |= {"rad_sec": "rad/s", "radsec": "rad/s"}
 _SPELLINGS |= {"°": "deg", "degree": "deg", "degrees": "deg", "radian": "rad", "radians": "rad"}
 _EXAMPLE = "such as: frequency (Hz), H11 re, H11 im, H21 mag, H21 phase (deg)"
 
@@ -100,11 +104,7 @@ def _columns(table: Table) -> tuple[tuple[int, str], dict[str, _Columns], list[s
         raise InputError(f"a response table needs a header, {_EXAMPLE}")
     frequencies, unused = [], []
     entries: dict[str, _Columns] = defaultdict(dict)
-    for column, (name, unit) in enumerate(zip(table.names, table.units, strict=True)):
-        if not unit and (suffixed := _NAMED_UNIT.fullmatch(name)):
-            name, unit = suffixed[1], suffixed[2]
-        if name.lower() in _PART_OF and _INDICES.fullmatch(unit):
-            name, unit = f"{unit} {name}", ""  # Re(H11) reads as a name with a unit
+    for column, (name, unit) in enumerate(map(_name_and_unit, table.names, table.units)):
         if frequency := _FREQUENCY.fullmatch(name):
             frequencies.append((column, unit or ("rad/s" if frequency[1] else "")))
         elif found := _label_and_part(name):
@@ -117,6 +117,28 @@ def _columns(table: Table) -> tuple[tuple[int, str], dict[str, _Columns], list[s
     if not frequencies or not entries:
         raise InputError(f"expected a frequency and responses, {_EXAMPLE}; found {table.listing()}")
     return frequencies[0], entries, [f"{each} is not used" for each in unused]
+
+
+def _name_and_unit(name: str, unit: str) -> tuple[str, str]:
+    """Take a unit off the end of a name. A unit alone, such as ``Hz``, names its quantity."""
+    if name.lower() in _PART_OF and _INDICES.fullmatch(unit):
+        return f"{unit} {name}", ""  # Re(H11) reads as a name with a unit
+    if name.lower() == "rad" and unit in ("s", "sec"):
+        return "frequency", "rad/s"  # and so does rad/s
+    if unit or not (suffixed := _NAMED_UNIT.fullmatch(name)):
+        return name, unit
+    stem, unit = suffixed.groups()
+    if _FREQUENCY.fullmatch(stem) or _label_and_part(stem):
+        return stem, unit
+    if stem and not _INDICES.fullmatch(stem):
+        return name, ""
+    if _spelling(unit) in _TO_RAD_PER_S:
+        return f"{stem}frequency", unit
+    return f"{stem} {'mag' if unit.lower() == 'db' else 'phase'}".strip(), unit
+
+
+def _spelling(unit: str) -> str:
+    return _SPELLINGS.get(unit.lower(), unit.lower())
 
 
 def _label_and_part(name: str) -> tuple[str, str] | None:
@@ -204,7 +226,7 @@ def _factor(
 ) -> float:
     """Return the conversion for the unit in the header or, failing that, in the option."""
     choices = "Hz or rad/s" if what == "frequency" else "deg or rad"
-    units = {_SPELLINGS.get(each.lower(), each.lower()) for each in (stated, option) if each}
+    units = {_spelling(each) for each in (stated, option) if each}
     if not units:
         raise InputError(
             f"{column} has no unit; put {choices} in brackets in the header, or give --{what}-unit"
