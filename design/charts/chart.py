@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -42,8 +43,12 @@ class Axis:
 
     @property
     def values(self) -> FloatArray:
-        """The grid along this axis."""
-        return np.linspace(self.low, self.high, self.points)
+        """The grid along this axis, rounded so that 0.1 is 0.1 and 0 is 0, as when typed."""
+        largest = max(abs(self.low), abs(self.high)) or 1.0
+        digits = 14 - math.floor(math.log10(largest))
+        grid = np.linspace(self.low, self.high, self.points)
+        grid[1:-1] = [round(value, digits) + 0.0 for value in grid[1:-1].tolist()]
+        return grid
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,6 +20,11 @@ def test_three_mass_has_917_stable_points():
     assert np.sum(chart.counts == 2) == 2804
 
 
+def test_grid_values_are_those_one_would_type():
+    assert Axis("a", -0.3, 0.3, 7).values.tolist() == [-0.3, -0.2, -0.1, 0.0, 0.1, 0.2, 0.3]
+    assert Axis("a", 0, 0, 1).values.tolist() == [0.0]
+
+
 def test_rows_belong_to_y_and_the_boundary_is_the_textbook_one():
     x, y = Axis("k", 0.1, 4, 14), Axis("tau", 0, 2, 9)
     chart = stability_chart(scalar("s + k*exp(-tau*s)", k=1, tau=1), x, y)
