@@ -38,6 +38,8 @@ def hopf_meets_hopf(
     table = unit(plane.conditions(first, omega)) @ plane.hopf_points(second, omega).T
     corners = np.array([table[:-1, :, :-1], table[1:, :, :-1], table[:-1, :, 1:], table[1:, :, 1:]])
     cells = np.argwhere(((corners.min(axis=0) < 0) & (corners.max(axis=0) > 0)).all(axis=1))
+    if first == second:  # a curve meets itself all along the diagonal
+        cells = cells[cells[:, 1] > cells[:, 0] + 1]
     step = omega[1] - omega[0]
     found: list[FloatArray] = []
     for cell in sorted(cells, key=sum):

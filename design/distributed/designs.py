@@ -17,6 +17,7 @@ from .plane import FoldLine, HopfCurve, ParameterPlane, unit
 
 _MAX_CANDIDATES = 24
 _MAX_LISTED = 50
+_MAX_PHASE = 300
 
 Roots = tuple[complex, ...]
 """The roots to place, with the upper member standing for each pair."""
@@ -84,12 +85,12 @@ def design_rightmost(
     if len(given) != 2:
         raise InputError(
             "two parameters meet two conditions: ask for two real roots, a real root and a "
-            f"pair's real part, two pairs' real parts, or one pair (got {len(given)} conditions)"
+            f"pair's real part, two pairs' real parts, or one pair (got {len(given)})"
         )
     for value in given:
         require_finite("a root", value)
     plane = ParameterPlane.of(model, parameters)
-    if max(map(abs, given)) * plane.delay > 300:
+    if max(map(abs, given)) * plane.delay > _MAX_PHASE:
         raise InputError("the roots asked for are too far out: exp(-s delay) is out of range")
     if pair is not None:
         wanted = (complex(pair.real, abs(pair.imag)),) * (1 if pair.imag else 2)
@@ -98,6 +99,11 @@ def design_rightmost(
         return _first_rightmost(model, plane, [tuple(map(complex, real))], "")
     top = _search_limit(model, plane, given) if max_frequency is None else max_frequency
     require_positive("max_frequency", top)
+    if max_frequency is not None and top * plane.delay > _MAX_PHASE:
+        raise InputError(
+            f"max_frequency may be {_MAX_PHASE / plane.delay:.4g} rad/s for this model's delay; "
+            "beyond that the search would step over crossings"
+        )
     return _first_rightmost(
         model, plane, _crossings(plane, real, pair_real, top), f" below {top:.4g} rad/s"
     )

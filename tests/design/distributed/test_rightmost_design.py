@@ -96,6 +96,7 @@ def test_impossible_roots_are_refused_with_the_reason(wanted, reason):
     [
         (KERNEL, {"real": [-1]}, "two conditions"),
         (KERNEL, {"real": [-1, np.nan]}, "finite"),
+        (KERNEL, {"pair_real": [-1, -3], "max_frequency": 1e9}, "may be 300 rad/s"),
         (KERNEL, {"real": [-1, -1e6]}, "too far out"),
         (KERNEL, {"real": [-1, -2], "parameters": ["a", "c"]}, "no parameter 'c'"),
         (scalar("s - a*b*exp(-s)", a=1, b=1), {"real": [-1, -2]}, "not of the form"),
