@@ -11,7 +11,6 @@ from ..design.distributed import matrix_lambert_roots
 from ..design.measured import (
     DelayedFeedback,
     MeasuredResponse,
-    RationalFit,
     Receptance,
     Verdict,
     analyse_table,
@@ -21,6 +20,7 @@ from ..design.measured import (
     grid_roots,
     load_feedback,
     load_response,
+    loop_roots,
     root_radius,
 )
 from ..design.measured.feedback_file import holds_feedback
@@ -79,11 +79,16 @@ class Request:
 class _Estimate:
     """Roots through a rational fit, or a note on why there are none."""
 
-    fit: RationalFit | None = None
+    trusted: Region | None = None
+    poles: int = 0
     roots: tuple[Root, ...] = ()
     complete: bool = False
     abscissa: float | None = None
     note: str = ""
+
+    @property
+    def trusted_distance(self) -> float:
+        return abs(self.trusted.re_min) if self.trusted else 0.0
 
 
 def handles(source: str, method: str = "auto") -> bool:
@@ -143,11 +148,12 @@ def _show_measured(source: str, request: Request) -> None:
             {**_verdict_json(verdict, estimate), "sample_time": sample_time, "warnings": warnings}
         )
         return
-    if estimate.fit:
+    if estimate.roots:
         output.print_roots(estimate.roots, "Roots, through a rational fit", uncertain=True)
+    if estimate.trusted:
         say(
-            f"The fit has {len(estimate.fit.model.poles)} poles, and holds up to "
-            f"{estimate.fit.trusted_distance:.2g} 1/s left of the axis.\n"
+            f"The fit has {estimate.poles} poles, and holds up to "
+            f"{estimate.trusted_distance:.2g} 1/s left of the axis.\n"
         )
     if verdict.margins:
         print_margins(verdict.margins, sample_time)
@@ -173,9 +179,11 @@ def _judge_feedback(
         found = dominant if area is None else analysis.roots(area)
     except (RefusedError, LimitError) as error:
         return response, analysis.verdict, _Estimate(note=str(error)), 0.0
-    abscissa = dominant.roots[0].value.real if dominant.roots else None
-    estimate = _Estimate(analysis.fit, found.roots, found.complete, abscissa)
-    return response, analysis.verdict, _qualified(estimate, analysis.verdict, request), 0.0
+    judged = dominant.roots and analysis.verdict.stable is not None
+    abscissa = dominant.roots[0].value.real if judged else None
+    fit, complete = analysis.fit, found.complete and analysis.verdict.stable is not None
+    estimate = _Estimate(fit.trusted_region, len(fit.model.poles), found.roots, complete, abscissa)
+    return response, analysis.verdict, _as_asked(estimate, request), 0.0
 
 
 def _judge_controller(
@@ -183,11 +191,6 @@ def _judge_controller(
 ) -> tuple[MeasuredResponse, Verdict, _Estimate, float]:
     if request.overrides:
         raise InputError("--set changes a model, and no model is used here")
-    if request.area(1.0):
-        raise InputError(
-            "a controller is judged on the imaginary axis alone, so there are no roots to list; "
-            "leave out --region, --right-of and --radius"
-        )
     controller = load_controller(source)
     sample_time = request.sample_time
     if sample_time is None:
@@ -199,21 +202,36 @@ def _judge_controller(
         open_loop_unstable=request.open_loop_unstable,
         assume_rolloff=request.assume_rolloff,
     )
-    return as_seen_by(controller, response), verdict, _Estimate(), sample_time
+    seen = as_seen_by(controller, response)
+    try:
+        if request.open_loop_unstable:
+            raise RefusedError("roots are estimated only for a plant that is stable by itself")
+        found = loop_roots(response, controller, verdict, sample_time=sample_time)
+    except (RefusedError, LimitError) as error:
+        return seen, verdict, _Estimate(note=str(error)), sample_time
+    # Only on the right does a count vouch for the list: on the left, a root may leave no trace.
+    area = request.area(found.region.re_max)
+    unstable = sum(root.multiplicity for root in found.roots if root.value.real >= 0)
+    complete = area is not None and area.re_min >= 0 and unstable == verdict.unstable_roots
+    abscissa = found.roots[0].value.real if found.roots else None
+    estimate = _Estimate(found.region, found.poles, found.roots, complete, abscissa, found.note)
+    return seen, verdict, _as_asked(estimate, request), sample_time
 
 
-def _qualified(estimate: _Estimate, verdict: Verdict, request: Request) -> _Estimate:
-    """Call the list complete only inside the trusted region, and on data that gave a verdict."""
-    assert estimate.fit is not None
-    trusted, area = estimate.fit.trusted_region, request.area(estimate.fit.top)
+def _as_asked(estimate: _Estimate, request: Request) -> _Estimate:
+    """Keep the roots asked for, and call the list complete only inside the trusted region."""
+    trusted = estimate.trusted
+    assert trusted is not None
+    estimate = replace(estimate, roots=tuple(filter(request.keeps, estimate.roots)))
+    area = request.area(trusted.re_max)
     corners = [] if area is None else [complex(area.re_min, y) for y in (area.im_min, area.im_max)]
-    inside = bool(trusted.contains(corners).all())
-    return replace(
-        estimate,
-        roots=tuple(filter(request.keeps, estimate.roots)),
-        complete=estimate.complete and inside and verdict.stable is not None,
-        note="" if inside else f"the fit can be trusted only in {trusted}",
+    if trusted.contains(corners).all():
+        return estimate
+    limit = (
+        f"the fit can be trusted only right of {trusted.re_min:.2g} 1/s and up to "
+        f"{trusted.im_max:.3g} rad/s, so the list may lack roots"
     )
+    return replace(estimate, complete=False, note=estimate.note or limit)
 
 
 def _verdict_json(verdict: Verdict, estimate: _Estimate) -> dict[str, Any]:
@@ -228,7 +246,7 @@ def _verdict_json(verdict: Verdict, estimate: _Estimate) -> dict[str, Any]:
         "roots": output.roots_json(estimate.roots),
         "complete": estimate.complete,
         "abscissa": estimate.abscissa,
-        "trusted_distance": estimate.fit.trusted_distance if estimate.fit else 0.0,
+        "trusted_distance": estimate.trusted_distance,
     }
 
 

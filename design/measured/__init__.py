@@ -3,6 +3,7 @@
 from ...model.response import MeasuredResponse
 from ...model.response_file import load_response, save_response
 from .contour import count_unstable, root_radius
+from .dominant import LoopRoots, loop_roots
 from .feedback_file import load_feedback
 from .rational import RationalFit, fit_rational
 from .receptance import DelayedFeedback, Receptance, ReducedMatrix
@@ -14,6 +15,7 @@ from .verdict import Verdict
 __all__ = [
     "CountedRoots",
     "DelayedFeedback",
+    "LoopRoots",
     "MeasuredResponse",
     "RationalFit",
     "Receptance",
@@ -28,6 +30,7 @@ __all__ = [
     "grid_roots",
     "load_feedback",
     "load_response",
+    "loop_roots",
     "root_radius",
     "save_response",
 ]

@@ -70,10 +70,13 @@ def root_radius(
     for _ in range(150):
         H = receptance.evaluate(radius * unit_circle(256))
         gains = [np.linalg.norm(G @ H, 2, axis=(1, 2)).max() for G in (feedback.G1, feedback.G2)]
-        if weights @ [gains[0], radius * gains[1]] < 0.95:  # the rest covers the gaps between nodes
+        gain = weights @ [gains[0], radius * gains[1]]
+        if gain < 0.95:  # the rest covers the gaps between nodes
             return radius
+        if gain > 1e30:  # no radius that can be searched will bring that down
+            break
         radius *= 1.1
-    raise LimitError(f"roots right of {right_of:g} may lie beyond {radius:.3g} rad/s: too many")
+    raise LimitError(f"there are too many roots right of {right_of:g}; move that line to the right")
 
 
 def with_edges(J: ReducedMatrix, region: Region) -> Region:

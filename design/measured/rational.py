@@ -16,11 +16,11 @@ from .receptance import Receptance
 from .vector_fitting import PartialFractions, vector_fit
 
 MAX_POLES = 60
+MAX_MISFIT = 1.5
 TRUSTED_ERROR = 0.05
 """The fit is trusted where its relative error stays below this over nine tenths of the band."""
 
 _MAX_FITTED_FREQUENCIES = 2000
-_MAX_MISFIT = 1.5
 _REPLICAS = 12
 
 
@@ -54,15 +54,7 @@ class RationalFit:
     @property
     def explains_data(self) -> bool:
         """Whether the residual is no more than noise."""
-        return self.misfit < _MAX_MISFIT
-
-    @property
-    def complaint(self) -> str:
-        """What to say of a fit that does not explain the data."""
-        return (
-            f"no rational model explains the response (the best leaves {self.misfit:.2g} times "
-            "the noise), so roots off the axis are out of reach"
-        )
+        return self.misfit < MAX_MISFIT
 
     @property
     def trusted_region(self) -> Region:
@@ -117,14 +109,26 @@ def fit_rational(response: MeasuredResponse, *, stable: bool = True) -> Rational
     spare = omega[-1] * np.array([-1 + 1j, -1 - 1j])
     replicas = []
     for k in range(_REPLICAS):
-        draw = rng.normal(size=(*values.shape, 2)) @ np.array([1, 1j]) / np.sqrt(2)
-        data = model(1j * omega) + noise * draw
+        data = model(1j * omega) + noise_like(noise, rng)
         replica = refit(data, model.poles)
         # Every other one gets a spare pair of poles, since the order is uncertain too.
         replicas.append(refit(data, np.append(replica.poles, spare), 0) if k % 2 else replica)
     misfit = misfit_of(model)
-    distance = _trusted_distance(model, tuple(replicas), omega) if misfit < _MAX_MISFIT else 0.0
+    distance = _trusted_distance(model, tuple(replicas), omega) if misfit < MAX_MISFIT else 0.0
     return RationalFit(model, tuple(replicas), noise, misfit, distance, float(omega[-1]))
+
+
+def complaint(misfit: float) -> str:
+    """Return what to say of a fit that does not explain the data."""
+    return (
+        f"no rational model explains the response (the best leaves {misfit:.2g} times the noise), "
+        "so roots off the axis are out of reach"
+    )
+
+
+def noise_like(errors: FloatArray, rng: np.random.Generator) -> ComplexArray:
+    """Draw circular Gaussian noise with the given standard errors."""
+    return np.asarray(errors * (rng.normal(size=(*errors.shape, 2)) @ [1, 1j]) / np.sqrt(2))
 
 
 def _floored(noise: FloatArray, values: ComplexArray) -> FloatArray:

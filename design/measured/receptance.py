@@ -138,10 +138,12 @@ class ReducedMatrix:
         """Return J at each of N points, shape (N, p, p)."""
         points = np.atleast_1d(np.asarray(s, dtype=complex))
         try:
-            H = self.receptance.evaluate(points)
+            return self._evaluate(points)
         except (ZeroDivisionError, np.linalg.LinAlgError):  # a point fell exactly on a pole
-            H = self.receptance.evaluate(points + 1e-12 * (np.abs(points) + self.scale))
-        loop = self.feedback(points) @ H
+            return self._evaluate(points + 1e-12 * (np.abs(points) + self.scale))
+
+    def _evaluate(self, s: ComplexArray) -> ComplexArray:
+        loop = self.feedback(s) @ self.receptance.evaluate(s)
         return np.asarray(np.eye(loop.shape[-1]) + loop)
 
     @property

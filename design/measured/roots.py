@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -78,17 +78,27 @@ def grid_roots(
     `step` rad/s. The step is halved until the roots match the contour count, or the grid
     reaches `MAX_GRID_POINTS`.
     """
-    J = ReducedMatrix(receptance, feedback)
+    return search_grid(ReducedMatrix(receptance, feedback), region, step=step)
+
+
+def search_grid(
+    J: ReducedMatrix,
+    region: Region,
+    *,
+    step: float | None = None,
+    max_points: int = MAX_GRID_POINTS,
+) -> CountedRoots:
+    """Do the work of `grid_roots` on any reduced matrix."""
     count = count_in_region(J, region)
     width, height = region.width, region.height
     first = max(width, height, J.scale) / 64 if step is None else step
     require_positive("step", first)
-    if (width / first + 3) * (height / first + 3) > MAX_GRID_POINTS:
-        raise LimitError(f"a step of {first:g} needs more than {MAX_GRID_POINTS:,} grid points")
+    if (width / first + 3) * (height / first + 3) > max_points:
+        raise LimitError(f"a step of {first:g} needs more than {max_points:,} grid points")
 
     def attempts() -> Iterator[ComplexArray]:
         size = first
-        while (width / size + 3) * (height / size + 3) <= MAX_GRID_POINTS:
+        while (width / size + 3) * (height / size + 3) <= max_points:
             re = np.arange(region.re_min - 0.61 * size, region.re_max + size, size)
             im = np.arange(region.im_min - 0.61 * size, region.im_max + size, size)
             grid = re + 1j * im[:, None]
@@ -114,6 +124,21 @@ def newton_trace(J: ReducedMatrix, starts: ComplexArray) -> ComplexArray:
         moved[active] = np.abs(step) / (np.abs(s[active]) + J.scale)
         moved[~(np.abs(s) < limit)] = np.nan
     return np.where(moved < _SAME_ROOT, s, np.nan)
+
+
+def root_errors(
+    roots: Sequence[Root], others: Iterable[ReducedMatrix], *, coverage: float = 2.0
+) -> tuple[Root, ...]:
+    """Give each root a radius of `coverage` standard errors, from where `others` move it to."""
+    centres = np.array([root.value for root in roots], dtype=complex)
+    moved = np.array([newton_trace(J, centres) for J in others])
+    # A root that one of them loses is as uncertain as it is large.
+    shifts = np.where(np.isnan(moved), np.abs(centres), np.abs(moved - centres))
+    errors = coverage * np.sqrt(np.mean(shifts**2, axis=0))
+    return tuple(
+        Root(root.value, root.multiplicity, float(error))
+        for root, error in zip(roots, errors, strict=True)
+    )
 
 
 def _collect(

@@ -9,11 +9,11 @@ import numpy as np
 from ...model.arrays import FloatArray
 from ...model.errors import InputError, RefusedError
 from ...model.response import MeasuredResponse
-from ..spectrum import Region, Root
+from ..spectrum import Region
 from .axis import MeasuredLoop
-from .rational import RationalFit, fit_rational
+from .rational import RationalFit, complaint, fit_rational
 from .receptance import DelayedFeedback, Receptance, ReducedMatrix
-from .roots import CountedRoots, grid_roots, newton_trace
+from .roots import CountedRoots, grid_roots, root_errors
 from .tube import Tube, fitted_tube, interpolated_tube
 from .vector_fitting import PartialFractions
 from .verdict import Verdict, judge
@@ -47,21 +47,13 @@ class TableAnalysis:
             If the fit does not explain the table.
         """
         if not self.fit.explains_data:
-            raise RefusedError(self.fit.complaint)
+            raise RefusedError(complaint(self.fit.misfit))
         found = grid_roots(self.fit.receptance, self.feedback, region or self.dominant_region)
-        centres = np.array([root.value for root in found.roots], dtype=complex)
-        moved = [
-            newton_trace(ReducedMatrix(Receptance(replica, replica.poles), self.feedback), centres)
+        others = [
+            ReducedMatrix(Receptance(replica, replica.poles), self.feedback)
             for replica in self.fit.replicas
         ]
-        # A root that a replica loses is as uncertain as it is large.
-        shifts = np.where(np.isnan(moved), np.abs(centres), np.abs(moved - centres))
-        errors = 2 * np.sqrt(np.mean(shifts**2, axis=0))
-        roots = [
-            Root(root.value, root.multiplicity, float(error))
-            for root, error in zip(found.roots, errors, strict=True)
-        ]
-        return CountedRoots(tuple(roots), found.count)
+        return CountedRoots(root_errors(found.roots, others), found.count)
 
 
 def analyse_table(

@@ -58,7 +58,7 @@ def interpolated_tube(response: MeasuredResponse, *, delayed: bool) -> Tube:
     With `delayed`, each entry's bulk delay is taken out first and put back afterwards.
     """
     omega = response.omega
-    delays = _bulk_delays(response) if delayed else np.zeros(response.shape)
+    delays = bulk_delays(response) if delayed else np.zeros(response.shape)
     smooth = response.values * np.exp(1j * omega[:, None, None] * delays)
     noise = response.standard_errors
     if noise is None:
@@ -122,7 +122,7 @@ def _static_value(omega: FloatArray, values: ComplexArray, noise: FloatArray) ->
     return values[0].real + change + 0j, error, slack
 
 
-def _bulk_delays(response: MeasuredResponse) -> FloatArray:
+def bulk_delays(response: MeasuredResponse) -> FloatArray:
     """Return each entry's delay in s: the one that best lines up neighbouring samples."""
     steps, values = np.diff(response.omega), response.values
     links = values[1:] * values[:-1].conj()

@@ -75,11 +75,15 @@ def _relocate(
     n, pairing = len(poles), _pairing(poles)
     basis = 1 / (1j * omega[:, None] - poles) @ pairing
     own = np.pad(basis, [(0, 0), (0, int(constant))], constant_values=1)
-    skip, blocks = own.shape[1], []
+    skip = own.shape[1]
+    equations = np.empty((skip + n + 1, len(omega)), dtype=complex)
+    blocks = []
     for h, w in zip(data, weights, strict=True):  # QR removes each entry's own residues
-        equations = w[:, None] * np.column_stack([own, -h[:, None] * basis, h])
-        blocks.append(scipy.linalg.qr(_stack(equations), mode="r")[0][skip : skip + n, skip:])
-    reduced = np.vstack(blocks).astype(float)
+        equations[:skip], equations[skip:-1], equations[-1] = w * own.T, -w * h * basis.T, w * h
+        # Viewed as real and transposed, it is laid out as LAPACK wants, and is not copied.
+        packed = scipy.linalg.lapack.dgeqrf(equations.view(float).T, overwrite_a=True)[0]
+        blocks.append(np.triu(packed[skip : skip + n, skip:]))
+    reduced = np.vstack(blocks)
     c = pairing @ _solve(reduced[:, :-1], reduced[:, -1])
     real_form = np.linalg.solve(pairing, (np.diag(poles) - c[:, None]) @ pairing).real
     return np.asarray(np.linalg.eigvals(real_form), dtype=complex)

@@ -41,6 +41,7 @@ def files(tmp_path_factory):
 def test_spectrum_judges_gains_on_each_run(cli, files):
     nominal = cli("spectrum", files / "nominal.run", "--controller", files / "gains.toml", "--json")
     assert nominal.json["stable"] is True
+    assert nominal.json["roots"] or "no roots are listed" in nominal.json["warnings"][0]
     assert nominal.json["ms"] == pytest.approx(1.70, rel=0.1)
     assert nominal.json["margins"]["gain"] == pytest.approx(3.11, rel=0.1)
     slow = cli(
@@ -48,6 +49,14 @@ def test_spectrum_judges_gains_on_each_run(cli, files):
     )
     assert "2 unstable roots" in slow.out
     assert Path("v.png").stat().st_size
+
+
+def test_spectrum_locates_the_unstable_roots_of_a_run(cli, files):
+    words = files / "slow.run", "--controller", files / "gains.toml", "--right-of=0", "--json"
+    found = cli("spectrum", *words).json
+    roots = [complex(root["re"], root["im"]) for root in found["roots"]]
+    assert roots == pytest.approx([0.0044 + 0.0247j, 0.0044 - 0.0247j], abs=3e-4)
+    assert (found["abscissa"], found["complete"]) == (roots[0].real, True)
 
 
 def test_run_refuses_gains_that_only_the_measurement_shows_unstable(files, tmp_path):
@@ -94,6 +103,9 @@ def test_spectrum_of_a_table(cli, files):
     assert len(found.json["roots"]) == 6
     assert found.json["abscissa"] == pytest.approx(0.28607797645)
     assert "is stable" in cli("spectrum", files / "table.csv", "--controller", CASE_2).out
+    wrong = "--controller", "three-mass", "--open-loop-unstable", 2, "--json"
+    found = cli("spectrum", files / "table.csv", *wrong).json
+    assert (found["stable"], found["abscissa"]) == (None, None)
     assert "--controller" in cli("spectrum", files / "table.csv").err
 
 

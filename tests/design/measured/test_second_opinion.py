@@ -3,9 +3,20 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from heatlab.design.measured import MeasuredResponse, check_measured
-from heatlab.design.stability import check_loop
-from heatlab.model import IMC, PID, InputError, StateFeedback, as_model, exp, load_model, s
+from heatlab.design.measured import MeasuredResponse, check_measured, loop_roots
+from heatlab.design.spectrum import compute_spectrum
+from heatlab.design.stability import check_loop, closed_loop_characteristic
+from heatlab.model import (
+    IMC,
+    PID,
+    InputError,
+    RefusedError,
+    StateFeedback,
+    as_model,
+    exp,
+    load_model,
+    s,
+)
 
 OMEGA = np.geomspace(0.002, 3, 200)
 LAG = 2 / (20 * s + 1)
@@ -32,6 +43,33 @@ def test_the_verdict_and_margins_are_those_of_the_true_loop(controller, delay, s
                 getattr(true.margins, name), rel=0.02
             )
         assert verdict.ms_bound > true.margins.ms
+
+
+@pytest.mark.parametrize(
+    ("controller", "sample_time"),
+    [(PID(MODEL, 0.5, 0.03), 4), (PID(MODEL, 2.5, 0.03), 0), (IMC(MODEL, LAG, 6.0), 0)],
+)
+def test_the_dominant_roots_are_those_of_the_true_loop(controller, sample_time):
+    plant = 2.2 / (24 * s + 1) * exp(-14 * s)
+    response = sampled(plant, OMEGA[::3], 5e-3)
+    noise = np.random.default_rng(1).normal(0, 3.5e-3, (*response.values.shape, 2)) @ [1, 1j]
+    response = replace(response, values=response.values + noise)
+    verdict = check_measured(response, controller, sample_time=sample_time)
+    roots = loop_roots(response, controller, verdict, sample_time=sample_time).roots
+    true = check_loop(controller, plant=plant, sample_time=sample_time)
+    assert roots[0].value.real == pytest.approx(true.abscissa, rel=0.03)
+    if not sample_time:
+        values = compute_spectrum(closed_loop_characteristic(controller, plant), at_least=30).values
+        misses = [np.abs(values - root.value).min() / root.radius for root in roots]
+        assert max(misses[:4]) < 1
+        assert max(misses) < 2  # far left, the fit's bias adds to its scatter
+
+
+def test_no_roots_are_estimated_without_a_verdict():
+    response, controller = sampled(LAG * 1e-4), PID(MODEL, 0.8, 0.03)
+    verdict = check_measured(response, controller, sample_time=1)
+    with pytest.raises(RefusedError, match="no verdict"):
+        loop_roots(response, controller, verdict, sample_time=1)
 
 
 def test_integral_action_of_the_wrong_sign_gives_one_unstable_root():
