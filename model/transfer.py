@@ -131,7 +131,7 @@ def as_transfer_function(value: TransferFunction | float) -> TransferFunction:
 def as_quasipolynomial(value: TransferFunction | float) -> QuasiPolynomial:
     """The value as an entire function; one with a denominator is refused."""
     function = as_transfer_function(value)
-    if function.denominator != _UNITY:
+    if function.numerator and function.denominator != _UNITY:
         raise InputError(
             f"it divides by {function.denominator}; expected no denominator but that of a "
             "uniformly distributed delay, as in (exp(-2*s) - exp(-5*s))/(3*s)"
@@ -142,7 +142,8 @@ def as_quasipolynomial(value: TransferFunction | float) -> QuasiPolynomial:
 def _ratio(numerator: QuasiPolynomial, denominator: QuasiPolynomial) -> TransferFunction:
     if not denominator:
         raise InputError("it divides by zero")
-    while all(basis.power for basis in denominator.terms):
+    # A gain of zero must not cancel a pole: the plant is no more stable for being cut off.
+    while numerator and all(basis.power for basis in denominator.terms):
         top, bottom = numerator.over_s(), denominator.over_s()
         if top is None or bottom is None:
             break

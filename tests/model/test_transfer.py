@@ -58,6 +58,12 @@ def test_an_integrator_keeps_its_pole():
     assert abs((exp(-s) / s)(1e-9)) == pytest.approx(1e9)
 
 
+def test_a_gain_of_zero_hides_no_pole_and_adds_none():
+    assert as_system(0 * exp(-s) / s).characteristic(0) == 0
+    assert not DelaySystem([[0 * (1 - exp(-s)) / s]]).A.terms
+    assert (s + 1 - 0 * (1 - exp(-s)) / s) == s + 1
+
+
 def test_delays_that_add_up_to_the_same_are_one_delay():
     assert not (exp(-0.1 * s) * exp(-0.2 * s) - exp(-0.3 * s)).numerator
 
