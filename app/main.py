@@ -1,6 +1,7 @@
 """The ``heatlab`` command: its subcommands, and how errors become exit statuses."""
 
 import importlib
+import os
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -76,8 +77,17 @@ def _options(
     pass
 
 
+def use_one_thread() -> None:
+    """Keep linear algebra on one thread, unless the user has chosen; call before numpy loads.
+
+    The matrices here are small, so more threads only spin, on the core that the loop needs.
+    """
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line; ends by raising SystemExit."""
+    use_one_thread()
     words = list(sys.argv[1:] if arguments is None else arguments)
     try:
         build()(words, prog_name="heatlab")

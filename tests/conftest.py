@@ -6,7 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from heatlab.app.main import main
+from heatlab.app.main import main, use_one_thread
+
+use_one_thread()
 
 TESTS = Path(__file__).parent
 
