@@ -48,7 +48,7 @@ def write_long_run(rig, series, path):
 def waited(page, action, condition):
     start = time.perf_counter()
     action()
-    page.wait_for_function(condition, polling=5, timeout=120_000)
+    page.wait_for_function(condition, polling=5, timeout=30_000)
     return time.perf_counter() - start
 
 
@@ -74,7 +74,7 @@ def lateness_while_optimising(page, folder):
         restart(page)
         bare = pool.submit(bare_lateness, BUSY_FOR)
         while not bare.done():
-            button(page, "Design").click(timeout=120_000)
+            button(page, "Design").click(timeout=30_000)
             expect(button(page, "Cancel").last).to_be_visible()
     stop(page)
     expect(button(page, "Design")).to_be_enabled()
@@ -113,7 +113,7 @@ def main(folder):
     trend, _ = best_time(lambda: trend_options(rig, live, None, (0, SAMPLES)))
     words = ["console", "--no-browser", "--port", "0", "--speed", "100", "--folder", folder]
     command = [sys.executable, "-m", "heatlab", *words]
-    expect.set_options(timeout=120_000)
+    expect.set_options(timeout=30_000)
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as console:
         try:
             with sync_playwright() as playwright:

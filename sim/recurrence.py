@@ -1,12 +1,23 @@
 """A linear recurrence with long, sparse lags, solved several steps at a time."""
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from ..model.arrays import FloatArray
 
 # A product with this many rows takes about as long as the Python statement around it.
 _BLOCK_ROWS = 72
+
+
+def _geometric_series(W: FloatArray, terms: int) -> FloatArray:
+    """Return the inverse of I - W, where W**terms is 0, as (I + W)(I + W**2)(I + W**4)...
+
+    scipy's triangular solver would wake a second pool of threads, which fights numpy's.
+    """
+    total = np.eye(len(W)) + W
+    for _ in range((terms - 1).bit_length() - 1):
+        W = W @ W
+        total += total @ W
+    return total
 
 
 class Recurrence:
@@ -29,9 +40,7 @@ class Recurrence:
         size = length * width
         matrix = lifted.reshape(size, len(rows) * width)
         past, within = np.hsplit(matrix, [matrix.shape[1] - size])
-        unrolled = solve_triangular(
-            -within, np.eye(size), lower=True, unit_diagonal=True, check_finite=False
-        )
+        unrolled = _geometric_series(within, length)
         used = np.flatnonzero(past.any(axis=0))
         self._from_past = unrolled @ past[:, used]
         self._from_forcing = (unrolled.reshape(size * length, width) @ implicit).reshape(size, size)

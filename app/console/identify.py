@@ -65,7 +65,7 @@ class IdentifyScreen:
                 self._start = button("Start test", self._start_test)
                 self._abort = button("Abort", lambda: attempt(self._station.hold), primary=False)
                 self._phase = hint("").classes("flex-1")
-            self._progress = ui.linear_progress(show_value=False, size="10px")
+            self._progress = widgets.progress_bar()
             self._failure = notice("", "alarm")
 
     def _build_fit(self) -> None:

@@ -79,7 +79,7 @@ class Page:
     async def _stop(self) -> None:
         # Not in the pool that fits and designs use, where it might have to wait its turn.
         try:
-            await asyncio.to_thread(self._station.make_safe)
+            await asyncio.to_thread(self._station.stop)
         except HeatlabError as error:
             complain(RigError(f"THE SAFE STATE IS NOT CONFIRMED: {error}"))
         self._refresh()

@@ -82,26 +82,24 @@ class Station:
                 self.installed[-1] = self._install(self.installed[-1])
 
     def stop(self) -> None:
-        """End in the safe state. A start that is under way is stopped as soon as it is done."""
-        if self.loop:
-            self.loop.stop()
-        with self._switching:
-            if self.loop:
-                self.loop.stop()
+        """End in the safe state. With no loop to do that, reach for the rig directly.
 
-    def make_safe(self) -> None:
-        """The stop button. With no loop running it reaches for the rig itself."""
-        was_running = self.sample is not None
-        self.stop()
+        A start that is under way is stopped as soon as it is done.
+        """
         with self._switching:
-            if not (was_running or self.sample or (self.ending and self.ending.safe)):
+            if self.loop and self.loop.running:
+                self.loop.stop()
+            elif not (self.ending and self.ending.safe):
                 with open_plant(self.rig) as plant:
                     self._made_safe = leave_rig(plant, Ending("stopped", "Stopped."), 0.0)
 
     def close(self) -> None:
-        self.stop()
-        if self.twin:
-            self.twin.close()
+        """End the loop in the safe state. A rig that was never started is left alone."""
+        with self._switching:
+            if self.loop:
+                self.loop.stop()
+            if self.twin:
+                self.twin.close()
 
     def collect(self) -> None:
         """Take in the loop's new samples, and shelve the run files that it has closed."""

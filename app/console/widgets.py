@@ -1,8 +1,12 @@
 """The pieces that the screens share. Users' names and notes only ever go into text nodes."""
 
+import asyncio
 import base64
+import os
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TypeVar
 
@@ -65,6 +69,11 @@ def offer(select: ui.select, names: Iterable[str], *, pick_new: bool = True) -> 
         if new and pick_new:
             value = [new[-1]] if select.multiple else new[-1]
         select.set_options(names, value=value)
+
+
+def progress_bar() -> ui.linear_progress:
+    # Without a graphics card, animating it would take a whole core.
+    return ui.linear_progress(show_value=False, size="10px").props("instant-feedback")
 
 
 def required(field: ui.number) -> float:
@@ -139,6 +148,15 @@ def upload_button(text: str, shelf: Shelf, suffixes: Sequence[str]) -> None:
     picker.on("click", js_handler=f"() => getElement({upload.id}).$refs.qRef.pickFiles()")
 
 
+def _give_way() -> None:
+    """Let the loop's process go first when the cores are busy. Only Linux can do so by thread."""
+    if sys.platform == "linux":
+        os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), 19)
+
+
+_LONG_WORK = ThreadPoolExecutor(4, initializer=_give_way)
+
+
 class _Cancelled(BaseException):
     """Raised through a job from its progress callback; no handler for errors may take it."""
 
@@ -151,7 +169,7 @@ class Job:
         self._share, self._cancelled = 0.0, False
         self.busy = False
         with line() as self._row:
-            self._bar = ui.linear_progress(show_value=False, size="10px").classes("flex-1")
+            self._bar = progress_bar().classes("flex-1")
             ui.button("Cancel", on_click=self._cancel).props("flat dense no-caps")
         self._row.set_visibility(False)
         self._timer = ui.timer(0.2, lambda: self._bar.set_value(self._share), active=False)
@@ -163,7 +181,7 @@ class Job:
         self._share, self._cancelled = 0.0, False
         self._show(busy=True)
         try:
-            return await run.io_bound(work, self._progress)
+            return await asyncio.wrap_future(_LONG_WORK.submit(work, self._progress))
         except HeatlabError as error:
             self._on_refusal(str(error))
         except _Cancelled:

@@ -52,7 +52,7 @@ def test_a_real_rig_is_left_alone_until_start_but_stop_always_closes_its_valve(t
         Station(rig, Shelf(tmp_path)).close()
         assert twin.valve_position == pytest.approx(5, abs=0.2)
         station = Station(rig, Shelf(tmp_path))
-        station.make_safe()
+        station.stop()
         assert station.ending.safe
         assert twin.valve_position < 0.2
 
