@@ -21,6 +21,8 @@ _RUN_FILES = ("relay.run", "step.run", "control.run")
 _LIMITS = Limits(max_ms=1.8, max_overshoot=1, max_input=7)
 _SETPOINT_STEP = 2.0
 _DURATION = 400.0
+# Any faster, a pause of a busy computer holds the valve for long enough to show in the response.
+_CONTROL_SPEED = 80.0
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,8 @@ def run_demo(folder: Path, settings: TwinSettings, progress: Progress) -> Demo:
     save_controller(design.controller, folder / "controller.toml")
 
     controlling = stage("set-point step", 0.8, 0.9)
-    with serve_twin(Twin(settings=replace(settings, seed=settings.seed + 2))) as rig:
+    calm = replace(settings, seed=settings.seed + 2, speed=min(settings.speed, _CONTROL_SPEED))
+    with serve_twin(Twin(settings=calm)) as rig:
         control = run_controller(
             rig,
             design.controller,

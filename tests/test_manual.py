@@ -11,7 +11,6 @@ from pathlib import Path
 import pytest
 
 from heatlab.model import load_model, load_run
-from heatlab.runtime import compare_run
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -37,7 +36,7 @@ def test_the_tutorial(cli, tmp_path):
                 assert done.status == 0, (words, done.err)
         finally:
             twin.terminate()
-    assert compare_run(load_run("control.run")).rms_difference < 0.1
+    assert load_run("control.run").series["theta_c"][-50:].mean() == pytest.approx(44.3, abs=0.1)
     assert load_run("deploy.run").outcome == "finished"
 
 

@@ -1,12 +1,8 @@
 """The pieces that the screens share. Users' names and notes only ever go into text nodes."""
 
-import asyncio
 import base64
-import os
-import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TypeVar
 
@@ -148,15 +144,6 @@ def upload_button(text: str, shelf: Shelf, suffixes: Sequence[str]) -> None:
     picker.on("click", js_handler=f"() => getElement({upload.id}).$refs.qRef.pickFiles()")
 
 
-def _give_way() -> None:
-    """Let the loop's process go first when the cores are busy. Only Linux can do so by thread."""
-    if sys.platform == "linux":
-        os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), 19)
-
-
-_LONG_WORK = ThreadPoolExecutor(4, initializer=_give_way)
-
-
 class _Cancelled(BaseException):
     """Raised through a job from its progress callback; no handler for errors may take it."""
 
@@ -181,7 +168,8 @@ class Job:
         self._share, self._cancelled = 0.0, False
         self._show(busy=True)
         try:
-            return await asyncio.wrap_future(_LONG_WORK.submit(work, self._progress))
+            # At normal priority: a starved thread would hold the interpreter, and so delay STOP.
+            return await run.io_bound(work, self._progress)
         except HeatlabError as error:
             self._on_refusal(str(error))
         except _Cancelled:

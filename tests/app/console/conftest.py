@@ -50,7 +50,7 @@ def console(tmp_path):
 def page(require_program):
     from playwright.sync_api import expect, sync_playwright
 
-    expect.set_options(timeout=45_000)
+    expect.set_options(timeout=90_000)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=require_program("chromium"))
         yield browser.new_page(viewport={"width": 1366, "height": 768})

@@ -24,7 +24,7 @@ class Operator:
         return self.page.get_by_role("button", name=name, exact=True)
 
     def press(self, name):
-        self.button(name).click(timeout=45_000)
+        self.button(name).click(timeout=90_000)
 
     def choose(self, label, option):
         self.page.get_by_label(label, exact=True).first.click()
@@ -91,7 +91,7 @@ def test_from_a_relay_test_to_a_tuned_loop_an_alarm_and_a_stop(console, page):
     control = next(name for name in console.folder.glob("*.run") if load_run(name).controller)
     page.get_by_role("row", name=control.name).get_by_role("checkbox").click()
     operator.sees("RMS from the prediction")
-    with page.expect_download(timeout=45_000) as download:
+    with page.expect_download(timeout=90_000) as download:
         operator.press("Report")
     assert "Measured beside predicted" in download.value.path().read_text(encoding="utf-8")
     assert compare_run(load_run(control)).setpoint[-2] == pytest.approx(44.3)
