@@ -30,9 +30,7 @@ def demo(
     settings = TwinSettings(seed=seed, speed=speed)
     folder = folder or free_folder("heatlab-demo")
     if not as_json:
-        say(
-            f"Running the chain on the twin, a simulated plant, at up to {speed:g} times real time.\n"
-        )
+        say(f"The whole chain on the twin, a simulated plant, up to {speed:g} times faster.\n")
     with progress_bar("Demo") as update:
         done = run_demo(folder, settings, update)
     comparison = done.comparison
