@@ -17,8 +17,8 @@ from .report import write_report
 Progress = Callable[[float, str], None]
 
 _RUN_FILES = ("relay.run", "step.run", "control.run")
-# An overshoot of 1 % leaves room in the 2 % settling band for noise and for errors in the model.
-_LIMITS = Limits(max_ms=1.8, max_overshoot=1, max_input=7)
+# Next to no overshoot leaves the 2 % settling band to noise and to errors in the model.
+_LIMITS = Limits(max_ms=1.8, max_overshoot=0.1, max_input=7, max_load_iae=6.5)
 _SETPOINT_STEP = 2.0
 _DURATION = 400.0
 # Any faster, a pause of a busy computer holds the valve for long enough to show in the response.

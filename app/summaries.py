@@ -14,6 +14,10 @@ from .plots.style import unit_sign
 from .terminal import number
 
 KIND_NAMES = {"state-feedback": "State feedback", "pid": "PID", "imc": "IMC"}
+SETTLING_CAVEAT = (
+    "Where the noise is as wide as the 2 % band, it can set the measured settling time; "
+    "the RMS difference is then the better guide."
+)
 _MOST_EVENTS = 300
 
 

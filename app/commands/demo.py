@@ -54,5 +54,6 @@ def demo(
         ("3. A set-point step on the twin", summaries.comparison_summary(done.control, comparison)),
     ):
         print_table(table.columns, table.rows, title)
+    say(f"{summaries.SETTLING_CAVEAT}\n")
     say(f"Open {done.report} in a browser. The model, the controller and the runs are beside it.")
     say("Next: heatlab console")

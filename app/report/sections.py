@@ -106,7 +106,8 @@ def _run_section(run: Run) -> Iterator[Html]:
         if comparison:
             outcome.insert(0, summaries.comparison_summary(run, comparison))
             if width := comparison.smoothing:
-                yield remark(f"The measured figures are taken after smoothing over {width:g} s.")
+                smoothed = f"The measured figures are taken after smoothing over {width:g} s."
+                yield remark(f"{smoothed} {summaries.SETTLING_CAVEAT}")
     if run.kind == "multisine":
         yield _frequency_response(run)
     settings = summaries.values_summary("Settings", run.settings)
