@@ -81,7 +81,7 @@ class RunWriter:
 
 def _connect(path: PathLike) -> sqlite3.Connection:
     # An absolute path, so that a file named :memory: is a file.
-    return sqlite3.connect(os.path.abspath(path), _LOCK_TIMEOUT, check_same_thread=False)
+    return sqlite3.connect(os.path.abspath(path), timeout=_LOCK_TIMEOUT, check_same_thread=False)
 
 
 def _create(path: PathLike, signals: int, meta: list[tuple[str, str]]) -> sqlite3.Connection:
